@@ -1,0 +1,1 @@
+"""The body model, the motion records, file readers, simulated cameras and LightningDataModules."""

@@ -1,0 +1,33 @@
+"""Names and orders of joints, contacts and keypoints, and the constants that go with them."""
+
+GRAVITY = 9.81
+
+JOINT_NAMES = (
+    "pelvis", "left_hip", "right_hip", "spine1", "left_knee", "right_knee", "spine2", "left_ankle", "right_ankle",
+    "spine3", "left_foot", "right_foot", "neck", "left_collar", "right_collar", "head", "left_shoulder",
+    "right_shoulder", "left_elbow", "right_elbow", "left_wrist", "right_wrist", "left_hand", "right_hand",
+)  # fmt: skip
+PARENTS = (-1, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 9, 9, 12, 13, 14, 16, 17, 18, 19, 20, 21)
+
+CONTACT_NAMES = ("left_heel", "left_toe", "right_heel", "right_toe")
+CONTACT_JOINTS = (7, 10, 8, 11)  # A heel moves with its ankle; a toe point lies under the ball of the foot.
+
+# The twelve limb joints: every input must have them, and accuracy is scored on them.
+LIMB_NAMES = tuple(
+    f"{side}_{joint}" for joint in ("hip", "knee", "ankle", "shoulder", "elbow", "wrist") for side in ("left", "right")
+)
+LIMB_JOINTS = tuple(JOINT_NAMES.index(name) for name in LIMB_NAMES)
+
+# What the lifter reads. `foot` is the ball of the foot, `foot_index` the toe tip, `index` the index knuckle.
+KEYPOINT_NAMES = (
+    *LIMB_NAMES,
+    *(f"{side}_{part}" for part in ("heel", "foot_index", "foot", "index", "ear") for side in ("left", "right")),
+    "nose", "neck", "head",
+)  # fmt: skip
+
+
+def mirror_order(names: tuple[str, ...]) -> list[int]:
+    """Indices that swap each left name with its right one."""
+    other = {"left": "right", "right": "left"}
+    parts = (name.partition("_") for name in names)
+    return [names.index(other.get(side, side) + separator + rest) for side, separator, rest in parts]

@@ -1,0 +1,1 @@
+"""Backbones, DyNet, the PD controller, the rollout, losses, metrics and LightningModules."""
