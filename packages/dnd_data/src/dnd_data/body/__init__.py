@@ -1,0 +1,8 @@
+"""The body model: a 24-joint skeleton with a mesh, a shape space and segment inertias."""
+
+from dnd_data.body.kinematics import pose_joints
+from dnd_data.body.landmarks import KEYPOINT_JOINTS
+from dnd_data.body.loading import load_body
+from dnd_data.body.model import Body, Skeleton
+
+__all__ = ["KEYPOINT_JOINTS", "Body", "Skeleton", "load_body", "pose_joints"]

@@ -1,0 +1,47 @@
+"""The seven lengths that describe a person's build, and the shape that has them."""
+
+import numpy as np
+
+from dnd_data.names import JOINT_NAMES
+
+LENGTH_NAMES = ("thigh", "shank", "trunk", "hip_width", "shoulder_width", "upper_arm", "forearm")
+
+
+def _spans() -> np.ndarray:
+    """(7, 2, 24): weights on the joints that give each length's vector, on the left and on the right."""
+    hip, knee, ankle, shoulder, elbow, wrist = (
+        np.eye(len(JOINT_NAMES))[[JOINT_NAMES.index(f"{side}_{joint}") for side in ("left", "right")]]
+        for joint in ("hip", "knee", "ankle", "shoulder", "elbow", "wrist")
+    )
+    trunk = (shoulder + shoulder[::-1] - hip - hip[::-1]) / 2
+    widths = hip - hip[::-1], shoulder - shoulder[::-1]
+    return np.stack([knee - hip, ankle - knee, trunk, *widths, elbow - shoulder, wrist - elbow])
+
+
+_SPANS = _spans()
+
+
+def measure_lengths(joints: np.ndarray) -> np.ndarray:
+    """(7,): median over the frames of `joints` (T, 24, 3), then mean over the sides. NaN for a length never seen."""
+    joints = joints.reshape(-1, len(JOINT_NAMES), 3)
+    lengths = np.full(len(_SPANS), np.nan)
+    for index, sides in enumerate(_SPANS):
+        samples = [np.linalg.norm(side[side != 0] @ joints[:, side != 0], axis=-1) for side in sides]
+        medians = [np.median(sample[np.isfinite(sample)]) for sample in samples if np.isfinite(sample).any()]
+        if medians:
+            lengths[index] = np.mean(medians)
+    return lengths
+
+
+def fit_lengths(joint_basis: np.ndarray, lengths: np.ndarray, tolerance: float) -> np.ndarray:
+    """(10,): the betas that best give `lengths` (7,), under a unit Gaussian prior, by Gauss-Newton steps."""
+    known = np.isfinite(lengths)
+    spans = np.einsum("lsj,bjx->blsx", _SPANS[known], joint_basis)
+    betas = np.zeros(len(joint_basis) - 1)
+    for _ in range(4):
+        vectors = spans[0] + np.tensordot(betas, spans[1:], 1)
+        current = np.linalg.norm(vectors, axis=-1, keepdims=True)
+        slope = np.einsum("lsx,blsx->lb", vectors / current, spans[1:]) / 2
+        wanted = lengths[known] - current.mean((1, 2)) + slope @ betas
+        betas = np.linalg.solve(slope.T @ slope + tolerance**2 * np.eye(len(betas)), slope.T @ wanted)
+    return betas

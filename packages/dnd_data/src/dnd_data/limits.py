@@ -1,0 +1,39 @@
+"""The limits of what is accepted as input. Anything beyond them is refused before the work starts."""
+
+from os import PathLike
+
+from dnd_data.errors import InputError
+
+MAX_SECONDS = 3600
+MIN_FPS = 10
+MAX_FPS = 240
+MAX_FRAMES = 216_000  # An hour at 60 frames/s, or a quarter of one at 240.
+MAX_PIXELS = 8192 * 4320
+MAX_UNPACKED_BYTES = 2**30
+
+
+def check_clock(path: str | PathLike[str], frames: int, fps: float) -> None:
+    """Refuse a recording whose rate or length is out of bounds."""
+    # Files round their frame time, so a nominal rate may read a little off.
+    if not 0.99 * MIN_FPS <= fps <= 1.01 * MAX_FPS:
+        raise InputError(
+            path,
+            f"the frame rate is {fps:g} per second, outside {MIN_FPS} to {MAX_FPS}",
+            "Resample it, or give the true rate with --fps",
+        )
+    if frames > MAX_FRAMES or frames / fps > MAX_SECONDS:
+        raise InputError(
+            path,
+            f"it has {frames} frames ({frames / fps:.0f} s), and the limit is {MAX_FRAMES} frames or {MAX_SECONDS} s",
+            "Split it into shorter recordings",
+        )
+
+
+def check_size(path: str | PathLike[str], unpacked_bytes: int) -> None:
+    """Refuse a file that would take too much memory."""
+    if unpacked_bytes > MAX_UNPACKED_BYTES:
+        raise InputError(
+            path,
+            f"its contents exceed the limit of {MAX_UNPACKED_BYTES // 2**20} MiB",
+            "Split it into shorter recordings",
+        )
