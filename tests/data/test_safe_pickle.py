@@ -95,7 +95,7 @@ def test_a_call_in_the_file_is_refused_and_not_made(writer, path, tmp_path):
 @pytest.mark.parametrize("writer", ["pickle4", "joblib-3", "joblib-xz", "torch"])
 def test_the_size_limit_holds_for_the_unpacked_content(writer, path):
     WRITERS[writer](np.zeros(300_000), path)
-    with pytest.raises(InputError, match="limit of 1 MB"):
+    with pytest.raises(InputError, match="limit of 1 MiB"):
         safe_pickle.load(path, max_bytes=1024**2)
 
 

@@ -24,8 +24,8 @@ from typing import IO, Any, ClassVar
 import numpy as np
 
 from dnd_data.errors import InputError
+from dnd_data.limits import MAX_UNPACKED_BYTES
 
-MAX_BYTES = 2 * 1024**3
 MAX_OBJECTS = 20_000_000
 
 _TORCH_MAGIC = 0x1950A86A20F9469CFC6C
@@ -44,7 +44,7 @@ _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
 }
 
 
-def load(path: str | PathLike[str], *, max_bytes: int = MAX_BYTES) -> Any:
+def load(path: str | PathLike[str], *, max_bytes: int = MAX_UNPACKED_BYTES) -> Any:
     """The dictionaries, lists, numbers, text and arrays in a file, whose container is recognised by its content."""
     try:
         with Path(path).open("rb") as file:
@@ -52,7 +52,7 @@ def load(path: str | PathLike[str], *, max_bytes: int = MAX_BYTES) -> Any:
                 raise _TooLargeError
             return _load_container(file, _Budget(max_bytes))
     except _TooLargeError:
-        cause = f"it unpacks to more than the limit of {max_bytes / 1024**2:.0f} MB or {MAX_OBJECTS:,} objects"
+        cause = f"it unpacks to more than the limit of {max_bytes / 1024**2:.0f} MiB or {MAX_OBJECTS:,} objects"
         raise InputError(path, cause, "Split the recording, or save it without its meshes") from None
     except _ForbiddenError as error:
         cause = f"it is not plain data: loading it would run {str(error)[:80]!r}"
