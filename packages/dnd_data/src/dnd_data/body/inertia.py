@@ -12,7 +12,8 @@ from dnd_data.names import JOINT_NAMES, PARENTS
 # kg/m³, near the values of Dempster (1955). The chest is light because of the lungs.
 _DENSITY = {
     "pelvis": 1010, "spine1": 1010, "spine2": 920, "spine3": 920, "collar": 1040, "neck": 1110, "head": 1110,
-    "hip": 1050, "knee": 1090, "ankle": 1100, "foot": 1100, "shoulder": 1070, "elbow": 1130, "wrist": 1160, "hand": 1160,
+    "hip": 1050, "knee": 1090, "ankle": 1100, "foot": 1100, "shoulder": 1070, "elbow": 1130, "wrist": 1160,
+    "hand": 1160,
 }  # fmt: skip
 DENSITY = np.array([_DENSITY[name.rpartition("_")[2]] for name in JOINT_NAMES], dtype=float)
 

@@ -1,0 +1,73 @@
+"""Text files as other programs save them, and the numbers in them."""
+
+import codecs
+import gzip
+import re
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dnd_data import limits
+from dnd_data.errors import InputError
+
+_GZIP = b"\x1f\x8b"
+_COMMON_RATES = (10, 12, 15, 20, 24, 25, 30, 40, 48, 50, 60, 72, 75, 80, 90, 100, 120, 125, 150, 180, 200, 240)
+
+
+def read_bytes(path: Path, count: int | None = None) -> bytes:
+    """The file's contents, or their first `count` bytes, unpacked if gzipped."""
+    try:
+        with path.open("rb") as file:
+            if file.peek(2)[:2] != _GZIP:
+                limits.check_size(path, 0 if count else path.stat().st_size)
+                return file.read(count)
+            with gzip.open(file) as unpacked:
+                if count is None:
+                    # Seeking unpacks without keeping anything, so a bomb costs no memory.
+                    limits.check_size(path, unpacked.seek(limits.MAX_UNPACKED_BYTES + 1))
+                    unpacked.seek(0)
+                return unpacked.read(count)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(path, "the gzip archive is cut short or damaged", "Copy or export it again") from error
+    except OSError as error:
+        raise InputError(path, f"it cannot be read ({error.strerror})", "Check the path and its permissions") from error
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, UTF-16 or Windows text, with plain line ends, spaces and minus signs."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", errors="replace")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    for odd, plain in (("\r\n", "\n"), ("\r", "\n"), ("\N{NO-BREAK SPACE}", " "), ("\N{MINUS SIGN}", "-")):
+        text = text.replace(odd, plain)
+    return text.rstrip("\x1a\x00")
+
+
+def read_text(path: Path) -> str:
+    """The whole of a plain or gzipped text file."""
+    return decode(read_bytes(path))
+
+
+def number(path: Path, cell: str, where: str) -> float:
+    """A finite number, written with a decimal point or comma."""
+    if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", cell.strip()) or not np.isfinite(
+        value := float(cell.replace(",", "."))
+    ):
+        raise InputError(path, f"{where} has {cell[:30]!r} where a number belongs", "Correct it, or export again")
+    return value
+
+
+def nominal_rate(frame_time: float, uncertainty: float) -> float:
+    """Frames per second, undoing the rounding of a frame time that is known to within `uncertainty`."""
+    rates: Sequence[float] = (*_COMMON_RATES, round(1 / frame_time) or 1)
+    for candidates in (rates[:-1], rates[-1:]):
+        nearest = min(candidates, key=lambda rate: abs(1 / rate - frame_time))
+        if abs(1 / nearest - frame_time) <= min(uncertainty, 0.05 * frame_time):
+            return float(nearest)
+    return 1 / frame_time
