@@ -10,11 +10,11 @@ from dnd_data.names import GRAVITY
 
 @pytest.mark.parametrize("fps", [10, 30, 240])
 def test_a_walk_gives_its_known_figures(fps):
-    gait = summarize_gait(walker(8, fps, left_load=0.9))
+    gait = summarize_gait(walker(8.2, fps, left_load=0.9))
     assert gait.steps == 15
     assert gait.cadence_per_min == pytest.approx(120 / STRIDE_S, rel=0.02)
     assert gait.speed_m_s == pytest.approx(SPEED)
-    assert gait.distance_m == pytest.approx(8 * SPEED, rel=0.02)
+    assert gait.distance_m == pytest.approx(8.2 * SPEED, rel=0.02)
     assert gait.contact_time_s == pytest.approx((STANCE_S, STANCE_S), abs=max(0.03, 1 / fps))
     assert gait.left_share == pytest.approx(0.9 / 1.9, abs=0.005)
     assert gait.peak_force_body_weights.left / gait.peak_force_body_weights.right == pytest.approx(0.9, abs=0.01)

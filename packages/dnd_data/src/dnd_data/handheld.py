@@ -50,8 +50,9 @@ def random_camera(
     still = np.zeros(batch, bool) if still is None else still
     standing = (still | (rng.random(batch) < 0.2))[:, None, None]
     centre = pelvis.mean(1, keepdims=True)
-    on_treadmill = (still & (rng.random(batch) < 0.3))[:, None, None]
-    belt = on_treadmill * (pelvis[:, -1:] - pelvis[:, :1]) * [1, 1, 0] * np.linspace(-0.5, 0.5, frames)[:, None]
+    travel = (pelvis[:, -1:] - pelvis[:, :1]) * [1, 1, 0]
+    on_treadmill = still & (np.linalg.norm(travel, axis=(1, 2)) > 0.7 * frames / fps) & (rng.random(batch) < 0.35)
+    belt = on_treadmill[:, None, None] * travel * np.linspace(-0.5, 0.5, frames)[:, None]
     # A camera that stays put backs off until the whole path is in front of it.
     reach = np.linalg.norm(pelvis - belt - centre, axis=-1, keepdims=True).max(1, keepdims=True)
     away = -path.rotation[:, frames // 2, None, :, 2]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from scipy.spatial.transform import Rotation
 
-from dnd_data.body.directions import across, dot, frame_from, ramp, swing, turned, unit
 from dnd_data.body.retarget import ANKLES, BALLS, CHEST, ELBOWS, HANDS, HEAD, HIPS, KNEES, PELVIS, SHOULDERS, WRISTS
+from dnd_data.directions import across, dot, frame_from, ramp, swing, turned, unit
 
 X, Y, Z = range(3)
 _UP = np.array([0.0, 0.0, 1.0])

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from scipy.spatial.transform import Rotation
 
-from dnd_data.body.directions import across, swing, turned, unit
 from dnd_data.body.model import Body
+from dnd_data.directions import across, swing, turned, unit
 from dnd_data.names import JOINT_NAMES, PARENTS
 
 

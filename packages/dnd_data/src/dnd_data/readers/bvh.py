@@ -7,13 +7,13 @@ import numpy as np
 
 from dnd_data.body import Body
 from dnd_data.body.calibration import anatomical_frames
-from dnd_data.body.directions import dot, unit
 from dnd_data.body.retarget import ANKLES, BALLS, ELBOWS, HIPS, KNEES, SHOULDERS, WRISTS, retarget
+from dnd_data.directions import dot, unit
 from dnd_data.errors import InputError
 from dnd_data.names import JOINT_NAMES, LIMB_JOINTS
 from dnd_data.readers.bvh_file import BvhFile, parse_bvh
 from dnd_data.readers.bvh_skeleton import locate_joints
-from dnd_data.readers.world import UP_AXES, find_up_axis, z_up_from
+from dnd_data.readers.world import UP_AXES, check_handedness, find_up_axis, z_up_from
 from dnd_data.records import PoseTrack
 
 _UNITS = {
@@ -47,7 +47,7 @@ def read_bvh(
     if up != "+y":
         notices.append(f"The file's {up} axis was taken as up.")
     joints, axes = joints @ z_up_from(up).T, z_up_from(up) @ axes
-    _check_handedness(path, joints)
+    check_handedness(path, joints[:, HIPS[:1]] - joints[:, HIPS[1:]], *(joints[:, at] for at in (KNEES, ANKLES, BALLS)))
     rotations, pelvis, betas = retarget(body, joints, anatomical_frames(joints, axes, rest, bvh.fps))
     return PoseTrack(
         source=str(path),
@@ -106,12 +106,3 @@ def _up_axis(joints: np.ndarray, rest: np.ndarray) -> str:
     if up_at_rest in ("+y", "+z"):
         hints[up_at_rest] = hints.get(up_at_rest, 0) + 0.3
     return find_up_axis(joints[:, SHOULDERS].mean(1), joints[:, ANKLES].mean(1), joints[:, LIMB_JOINTS], hints)
-
-
-def _check_handedness(path: Path, joints: np.ndarray) -> None:
-    left = unit(joints[:, HIPS[0]] - joints[:, HIPS[1]])[:, None]
-    forward = np.cross(left, unit(joints[:, KNEES] - joints[:, ANKLES]))
-    if dot(forward, unit(joints[:, BALLS] - joints[:, ANKLES])).mean() < -0.2:
-        raise InputError(
-            path, "its left and right are swapped, or its axes are left-handed", "Export it with right-handed axes"
-        )

@@ -8,6 +8,7 @@ import numpy as np
 
 from dnd_data.errors import InputError
 from dnd_data.readers.bvh_file import BvhFile
+from dnd_data.readers.point_names import SIDES, plain, spellings
 
 # In order of preference: "shoulder" and "leg" mean different joints in different skeletons.
 _ALIASES = {
@@ -26,7 +27,7 @@ def locate_joints(path: Path, bvh: BvhFile) -> tuple[dict[str, int], dict[str, i
     """For our joints by name: the file's joint that is at the same place, and the one that turns with the segment."""
     names = _plain_names(bvh)
     places: dict[str, int] = {}
-    for side in ("left", "right"):
+    for side in SIDES:
         for upper, middle, lower in (("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist")):
             joint = _find(names, side, middle, list(range(len(names))))
             found = {middle: joint}
@@ -47,7 +48,7 @@ def locate_joints(path: Path, bvh: BvhFile) -> tuple[dict[str, int], dict[str, i
 
     carriers = {"pelvis": _fork(bvh, places, "hip"), "spine3": _fork(bvh, places, "shoulder")}
     carriers["head"] = names.index("head") if "head" in names else carriers["spine3"]
-    for side in ("left", "right"):
+    for side in SIDES:
         for part, child in (("hip", "knee"), ("shoulder", "elbow")):
             carriers[f"{side}_{part}"] = bvh.joints[places[f"{side}_{child}"]].parent
         carriers |= {name: places[name] for name in (f"{side}_ankle", f"{side}_wrist")}
@@ -56,14 +57,13 @@ def locate_joints(path: Path, bvh: BvhFile) -> tuple[dict[str, int], dict[str, i
 
 def _plain_names(bvh: BvhFile) -> list[str]:
     names = [joint.name.rpartition(":")[2].lower() for joint in bvh.joints]
-    shared = re.sub(r"[a-z0-9]*$", "", os.path.commonprefix([name for name in names[1:] if name]))
-    return [_RIG_PREFIX.sub("", re.sub(r"[^a-z0-9]", "", name.removeprefix(shared))) for name in names]
+    shared = re.sub(r"[a-z0-9]*$", "", os.path.commonprefix([name for name in names[1:] if name]))  # noqa: RUF071
+    return [_RIG_PREFIX.sub("", plain(name.removeprefix(shared))) for name in names]
 
 
 def _find(names: list[str], side: str, part: str, among: list[int]) -> int | None:
     for alias in _ALIASES[part]:
-        spellings = (side + alias, side[0] + alias, alias + side, alias + side[0])
-        if matches := [index for index in among if names[index] in spellings]:
+        if matches := [index for index in among if names[index] in spellings(side, alias)]:
             return matches[0]
     return None
 

@@ -4,7 +4,6 @@ import codecs
 import gzip
 import re
 import zlib
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -65,8 +64,7 @@ def number(path: Path, cell: str, where: str) -> float:
 
 def nominal_rate(frame_time: float, uncertainty: float) -> float:
     """Frames per second, undoing the rounding of a frame time that is known to within `uncertainty`."""
-    rates: Sequence[float] = (*_COMMON_RATES, round(1 / frame_time) or 1)
-    for candidates in (rates[:-1], rates[-1:]):
+    for candidates in (_COMMON_RATES, (round(1 / frame_time) or 1,)):
         nearest = min(candidates, key=lambda rate: abs(1 / rate - frame_time))
         if abs(1 / nearest - frame_time) <= min(uncertainty, 0.05 * frame_time):
             return float(nearest)

@@ -1,6 +1,11 @@
 """Turning a laboratory's axes so that z is up."""
 
+from pathlib import Path
+
 import numpy as np
+
+from dnd_data.directions import dot, unit
+from dnd_data.errors import InputError
 
 UP_AXES = {"+y": (0, 1, 0), "+z": (0, 0, 1), "+x": (1, 0, 0), "-y": (0, -1, 0), "-z": (0, 0, -1), "-x": (-1, 0, 0)}
 
@@ -27,3 +32,12 @@ def find_up_axis(shoulders: np.ndarray, ankles: np.ndarray, points: np.ndarray, 
         return float(np.mean((stature @ UP_AXES[axis]).clip(0) ** 4) + 0.55 * on_floor + hints.get(axis, 0))
 
     return max(UP_AXES, key=score)
+
+
+def check_handedness(path: Path, hip_line: np.ndarray, knee: np.ndarray, ankle: np.ndarray, toe: np.ndarray) -> None:
+    """Refuse a person whose toes point backwards, going by the line from the right hip to the left."""
+    forward = np.cross(unit(hip_line), unit(knee - ankle))
+    if np.nan_to_num(dot(forward, unit(toe - ankle))).mean() < -0.2:
+        raise InputError(
+            path, "its left and right are swapped, or its axes are left-handed", "Export it with right-handed axes"
+        )

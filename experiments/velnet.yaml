@@ -1,0 +1,5 @@
+# VelNet: velocities are regressed and integrated, with no dynamics.
+model:
+  init_args:
+    method:
+      predicts: velocities

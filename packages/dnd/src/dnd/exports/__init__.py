@@ -1,0 +1,1 @@
+"""A motion in other programs' formats."""

@@ -1,0 +1,45 @@
+"""A result's headline figures in words, for the report and the terminal alike."""
+
+from typing import NamedTuple
+
+from dnd.gait import summarize_gait
+from dnd_data.motion import Motion
+
+
+class Figure(NamedTuple):
+    label: str
+    value: str
+    unit: str = ""
+    right_value: str | None = None
+    """With this, `value` is the left foot's."""
+
+    def __str__(self) -> str:
+        value = self.value if self.right_value is None else f"L {self.value} / R {self.right_value}"
+        return f"{self.label.lower()} {value} {self.unit}".strip()
+
+
+def describe(motion: Motion) -> str:
+    seconds, reliable = len(motion) / motion.fps, motion.reliable.mean()
+    return f"{seconds:.1f} s at {motion.fps:.4g} frames/s, {motion.mass:.1f} kg, forces reliable in {reliable:.0%} of frames"
+
+
+def headline_figures(motion: Motion) -> list[Figure]:
+    """Those that apply: a squat has no cadence."""
+    gait = summarize_gait(motion)
+    figures = [Figure("Distance", f"{gait.distance_m:.1f}", "m")]
+    if gait.steps:
+        figures.append(Figure("Steps", str(gait.steps)))
+    if gait.cadence_per_min is not None:
+        figures.append(Figure("Cadence", f"{gait.cadence_per_min:.0f}", "steps/min"))
+        figures.append(Figure("Speed", f"{gait.speed_m_s:.2f}", "m/s"))
+    if time := gait.contact_time_s:
+        figures.append(Figure("Contact time", f"{time.left:.2f}", "s", f"{time.right:.2f}"))
+    if flights := gait.flight_times_s:
+        figures.append(Figure("Jumps", str(len(flights))))
+        figures.append(Figure("Longest flight", f"{max(flights):.2f}", "s"))
+    if peak := gait.peak_force_body_weights:
+        figures.append(Figure("Peak vertical force", f"{peak.left:.2f}", "body weights", f"{peak.right:.2f}"))
+    if gait.left_share is not None:
+        left = round(100 * gait.left_share)
+        figures.append(Figure("Balance of load", str(left), "%", str(100 - left)))
+    return figures

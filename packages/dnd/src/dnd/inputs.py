@@ -1,0 +1,94 @@
+"""Every input but video, recognised by its content."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dnd_data.errors import InputError
+from dnd_data.readers.keypoint_csv import find_header, read_keypoint_csv
+from dnd_data.readers.markers import MarkerTrial, marker_tracks
+from dnd_data.readers.npz import array_names, read_npz
+from dnd_data.readers.text import decode, read_bytes
+from dnd_data.readers.trc import parse_trc
+from dnd_data.records import Track
+
+if TYPE_CHECKING:
+    from dnd_data.body import Body
+
+_HEAD_BYTES = 2**17
+_FORMATS = (
+    "Give a video, BVH, TRC, C3D, a CSV with columns such as left_hip_x, an input .npz, or a pose estimator's result"
+)
+
+
+def read_tracks(
+    path: str | PathLike[str],
+    *,
+    fps: float | None = None,
+    body: "Body",
+    static_trial: str | PathLike[str] | None = None,
+) -> list[Track]:
+    """One track for each person in the file. `fps` overrides the file's rate; `static_trial` calibrates markers."""
+    path = Path(path)
+    if fps is not None and not fps > 0:
+        raise InputError(path, f"the frame rate cannot be {fps:g}", "Give the true rate with --fps")
+    kind = "folder" if path.is_dir() else _recognise(path)
+    if kind in ("trc", "c3d"):
+        static = None if static_trial is None else _read_markers(Path(static_trial), None)
+        return list(marker_tracks(_read_markers(path, fps), static))
+    if static_trial is not None:
+        raise InputError(path, "it holds no markers, so a static trial cannot apply", "Leave the static trial out")
+    if kind == "bvh":
+        from dnd_data.readers.bvh import read_bvh
+
+        return [read_bvh(path, body, fps=fps)]
+    if kind == "csv":
+        return [read_keypoint_csv(path, fps)]
+    if kind == "npz":
+        return [read_npz(path, body, fps)]
+    if kind != "text":
+        from dnd_data.readers.estimators import read_estimator
+
+        if (tracks := read_estimator(path, fps=fps, body=body)) is not None:
+            return list(tracks)
+    if kind == "other npz":
+        return [read_npz(path, body, fps)]  # Its refusal says which arrays are wanted.
+    raise InputError(path, "its content is in no format that can be read", _FORMATS)
+
+
+def _recognise(path: Path) -> str:
+    if not path.is_file():
+        raise InputError(
+            path, "it is not a regular file" if path.exists() else "there is no such file", "Check the path"
+        )
+    head = read_bytes(path, _HEAD_BYTES)
+    if head.startswith(b"PK"):
+        names = array_names(path)
+        is_ours = "keypoints" in names or ("fps" in names and not any(name.startswith("mocap_") for name in names))
+        return "npz" if is_ours else "other npz" if names else "binary"
+    if head[1:2] == b"\x50" and b"\0" in head[2:512]:
+        return "c3d"
+    text = decode(head)
+    if not text.strip() and path.stat().st_size < _HEAD_BYTES:
+        raise InputError(path, "the file is empty", "Copy or export it again")
+    if "\0" in text:
+        return "binary"
+    if re.search(r"^[ \t]*(HIERARCHY\b|ROOT[ \t])", text[:4096], re.IGNORECASE | re.MULTILINE):
+        return "bvh"
+    if re.search(r'^[ \t"]*(PathFileType|DataRate)\b', text[:4096], re.IGNORECASE | re.MULTILINE):
+        return "trc"
+    if find_header(path, text.split("\n")):
+        return "csv"
+    return "binary" if text[0] in "(c" else "text"  # The oldest pickle protocol is plain text.
+
+
+def _read_markers(path: Path, fps: float | None) -> MarkerTrial:
+    kind = _recognise(path)
+    if kind == "trc":
+        return parse_trc(path, fps)
+    if kind != "c3d":
+        raise InputError(path, "a static trial must hold markers", "Give a TRC or C3D file")
+    from dnd_data.readers.c3d import parse_c3d
+
+    return parse_c3d(path, fps)

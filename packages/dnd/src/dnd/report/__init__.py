@@ -1,0 +1,1 @@
+"""`report.html`: one file that plays a result in a browser, offline."""

@@ -1,0 +1,70 @@
+"""The copy of the video that goes into the report: small, playable in a browser, and without sound or location tags."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import av
+
+from dnd.h264 import H264Writer
+from dnd.video.footage import open_footage
+
+if TYPE_CHECKING:
+    from dnd.pipeline import FrameListener
+
+MAX_BYTES = 24 * 2**20
+_SHORT_S = 180
+_SHORT, _LONG = (720, 30), (480, 15)  # Longest side in pixels, and frames per second.
+_MAX_BITS_PER_S = 3_000_000
+
+
+@dataclass(frozen=True)
+class Clip:
+    path: Path
+    source_size: tuple[int, int]
+    """Width and height of the upright original, to which the intrinsics refer."""
+    rows_per_frame: int = 1
+
+
+@contextmanager
+def record_clip(source: Path, fps: float | None, target: Path) -> Iterator[tuple[Clip, "FrameListener | None"]]:
+    """Yield the clip, which is whole when the block ends, and what must be shown every frame to make it.
+
+    Where a browser can play the source's own stream, that is copied, and no frames are needed.
+    """
+    footage = open_footage(source, fps)
+    if fps is None and source.is_file() and source.stat().st_size <= MAX_BYTES and _copy_stream(source, target):
+        yield Clip(target, footage.size), None
+        return
+    rate = footage.clock.fps
+    seconds = len(footage.clock.positions) / rate
+    longest_side, highest_rate = _SHORT if seconds <= _SHORT_S else _LONG
+    stride = math.ceil(rate / highest_rate - 0.05)
+    bits_per_s = str(int(min(_MAX_BITS_PER_S, 8 * MAX_BYTES / seconds)))
+    options = {"preset": "ultrafast", "crf": "28", "maxrate": bits_per_s, "bufsize": bits_per_s, "threads": "1"}
+    with H264Writer(target, rate / stride, footage.size, longest_side, options) as writer:
+        rows = iter(range(2**62))
+        yield Clip(target, footage.size, stride), lambda image, _: None if next(rows) % stride else writer.add(image)
+
+
+def _copy_stream(source: Path, target: Path) -> bool:
+    """Copy the pictures of an 8-bit H.264 MP4 or MOV file, starting at time zero. False for any other file."""
+    try:
+        with av.open(f"file:{source.resolve()}", format="mov", metadata_errors="ignore") as original:
+            stream = original.streams.video[0]
+            if stream.codec_context.name != "h264" or stream.codec_context.pix_fmt not in ("yuv420p", "yuvj420p"):
+                return False
+            packets = [packet for packet in original.demux(stream) if packet.size]
+            start = min(packet.pts for packet in packets if not packet.is_discard)  # type: ignore[type-var]
+            with av.open(f"file:{target}", "w", format="mp4") as copy:
+                copied = copy.add_stream_from_template(stream)
+                for packet in packets:
+                    packet.pts, packet.dts = packet.pts - start, packet.dts - start  # type: ignore[operator]
+                    packet.stream = copied
+                    copy.mux(packet)
+    except (av.FFmpegError, IndexError, TypeError):  # Another container, no video, or packets without a time.
+        return False
+    return True

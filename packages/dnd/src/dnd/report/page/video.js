@@ -1,0 +1,54 @@
+// The video, with the skeleton and forces drawn over it.
+
+class Footage {
+  constructor(redraw) {
+    const video = (this.video = byId("video")), button = byId("show-overlay"), bytes = byId("video-bytes");
+    this.showsOverlay = Boolean(motion.intrinsics);
+    this.wanted = null;
+    byId("video-panel").style.aspectRatio = motion.video.size.join(" / ");
+    video.src = URL.createObjectURL(new Blob([bytesFromBase64(bytes.textContent)], { type: "video/mp4" }));
+    bytes.remove();
+    video.onerror = () => (byId("no-video").hidden = false);
+    video.onseeked = video.onloadeddata = () => this.wanted !== null && this.seek(this.wanted);
+    button.hidden = !this.showsOverlay;
+    button.onclick = () => {
+      this.showsOverlay = !this.showsOverlay;
+      button.setAttribute("aria-pressed", this.showsOverlay);
+      redraw();
+    };
+  }
+
+  /** The video's own time, while it runs or is about to. Following it keeps the overlay on the person. */
+  get time() {
+    const { video } = this;
+    return video.paused || video.error || this.wanted !== null || video.readyState === 0 ? null : video.currentTime;
+  }
+
+  /** Scrubbing asks faster than a decoder answers, so only the latest wish waits. */
+  seek(frame) {
+    this.wanted = this.video.seeking || this.video.readyState === 0 ? frame : null;
+    if (this.wanted === null) this.video.currentTime = (frame + 0.4) / motion.fps;
+  }
+
+  play(speed) {
+    this.video.playbackRate = speed;
+    this.video.play().catch(() => {}); // A pause may overtake it. If it cannot play, the page's own clock runs.
+  }
+
+  pause(frame) {
+    this.video.pause();
+    this.seek(frame);
+  }
+
+  draw(row) {
+    const { context, width, height } = freshContext(byId("overlay"));
+    const frame = row - (row % motion.video.rowsPerFrame), pose = this.showsOverlay && poseAt(frame);
+    if (!pose) return;
+    const [columns, rows] = motion.video.size, zoom = Math.min(width / columns, height / rows);
+    const [[focal, , x], [, , y]] = motion.intrinsics;
+    const centre = [width / 2 + zoom * (x - columns / 2), height / 2 + zoom * (y - rows / 2)];
+    const pen = new Pen(context, { ...cameraAt(frame), focal: zoom * focal, centre });
+    pen.skeleton(pose);
+    pen.forces(frame);
+  }
+}

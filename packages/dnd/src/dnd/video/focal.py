@@ -1,0 +1,66 @@
+"""The focal length: the user's, the metadata's, one measured from the camera's turning, or a phone's."""
+
+import math
+
+import numpy as np
+
+from dnd.video.background import Stretch
+from dnd.video.egomotion import fit_turn
+
+# A phone's main camera is 26 mm in 35 mm terms, or 0.75 of the image's long side; video is cropped a little.
+PHONE_FOCAL_PER_LONG_SIDE = 0.8
+_FILM_WIDTH_MM = 34.6  # The long side of a 4:3 sensor with the diagonal of 35 mm film; wider formats crop its height.
+_CANDIDATES = np.geomspace(0.3, 3.0, 25)
+_MOST_STRETCHES = 12
+_AGREEMENT = 0.06
+
+
+def choose_focal(
+    given_px: float | None, focal_35mm: float | None, stretches: list[Stretch], long_side: int, working_pixel: float
+) -> tuple[float, str]:
+    """The focal length in pixels of the upright image, and a sentence that says where it came from."""
+    if given_px is not None:
+        return given_px, f"The focal length is {given_px:.0f} px, as given."
+    if focal_35mm is not None and 8 <= focal_35mm <= 1000:
+        focal = focal_35mm / _FILM_WIDTH_MM * long_side
+        return focal, f"The focal length is {focal:.0f} px, from the file's metadata ({focal_35mm:g} mm equivalent)."
+    if (measured := _from_turning(stretches, long_side / working_pixel)) is not None:
+        focal = measured * working_pixel
+        return focal, f"The focal length is {focal:.0f} px, estimated from the camera's turning."
+    focal = PHONE_FOCAL_PER_LONG_SIDE * long_side
+    return focal, f"The focal length is assumed to be {focal:.0f} px, as for a phone's main camera; --focal sets it."
+
+
+def _from_turning(stretches: list[Stretch], long_side: float) -> float | None:
+    """A turn moves the image's edges further than its middle, by an amount that gives the focal length away.
+
+    Travel mimics that, so several pairs of frames must each be explained by a turn alone, and agree.
+    """
+    pairs = [pair for stretch in stretches for pair in _widest_pairs(stretch)]
+    pairs = [pairs[i] for i in np.unique(np.linspace(0, len(pairs) - 1, _MOST_STRETCHES).astype(int))] if pairs else []
+    estimates = np.array([focal for pair in pairs if (focal := _best_log_focal(pair, long_side)) is not None])
+    if len(estimates) < max(2, len(pairs) / 2):
+        return None
+    middle = float(np.median(estimates))
+    return math.exp(middle) if (np.abs(estimates - middle) < _AGREEMENT).mean() >= 0.7 else None
+
+
+def _widest_pairs(stretch: Stretch) -> list[np.ndarray]:
+    """The first frame with the farthest-turned frame of each half of the stretch, each (2, N, 2)."""
+    corners = np.array(stretch.corners, float)
+    shift = np.linalg.norm(np.nansum(corners - corners[0], axis=1), axis=-1) / corners.shape[1]
+    farthest = [half[shift[half].argmax()] for half in np.array_split(np.arange(len(corners)), 2) if len(half)]
+    return [corners[[0, row]] for row in farthest if shift[row] > 5.0]
+
+
+def _best_log_focal(pair: np.ndarray, long_side: float) -> float | None:
+    distances = np.array([fit_turn(pair, share * long_side)[1][1] for share in _CANDIDATES])
+    cost = np.nanmean(np.minimum(distances, 1.5) ** 2, axis=1)
+    best = int(cost.argmin())
+    if not 2 <= best < len(cost) - 2 or np.nanquantile(distances[best], 0.75) > 0.5:
+        return None
+    if min(cost[best - 2], cost[best + 2]) < 1.25 * cost[best]:
+        return None
+    before, at, after = cost[best - 1 : best + 2]
+    offset = 0.5 * (before - after) / (before - 2 * at + after)
+    return math.log(_CANDIDATES[best] * long_side) + offset * math.log(_CANDIDATES[1] / _CANDIDATES[0])

@@ -1,0 +1,163 @@
+"""Follows everyone in view from frame to frame. Any doubt ends a tracklet; `identity` joins them afterwards."""
+
+import itertools
+import math
+from dataclasses import dataclass, field, replace
+
+import cv2
+import numpy as np
+
+from dnd.video import appearance
+from dnd.video.blazepose import FINDER_PX, LANDMARK_NAMES, BlazePose, Crop, Pyramid, Sighting
+from dnd_data.names import LIMB_NAMES
+
+MAX_AT_ONCE = 6
+_LIMBS = [LANDMARK_NAMES.index(name) for name in LIMB_NAMES]
+_SEARCH_EVERY_S = 0.3
+_SEARCH_EMPTY_EVERY_S = 0.06
+_RECOVER_FOR_S = 0.7
+_SAME_BODY = 0.06  # Mean distance between two sightings' joints, as a share of the crop's side.
+_CHANGED_CLOTHES = 22.0
+_SPEED_SIDES_S = 4.0  # A crop's side is about 2.3 m, so this is a sprint.
+
+
+@dataclass(eq=False)
+class Tracklet:
+    """One person in consecutive frames of the file."""
+
+    start: int
+    landmarks: list[np.ndarray] = field(default_factory=list)
+    """(33, 6) for each frame: pixels, shape and visibility."""
+    crops: list[Crop] = field(default_factory=list)
+    colours: list[np.ndarray] = field(default_factory=list)
+    presence: list[float] = field(default_factory=list)
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.crops)
+
+    def append(self, sighting: Sighting, colours: np.ndarray) -> None:
+        self.landmarks.append(np.column_stack([sighting.pixels, sighting.shape, sighting.visibility]).astype("f4"))
+        self.crops.append(sighting.crop)
+        self.colours.append(colours)
+        self.presence.append(sighting.presence)
+
+    def box(self) -> np.ndarray:
+        """(2, 2), the corners of a rectangle that covers the person where they were last seen."""
+        pixels, margin = self.landmarks[-1][:, :2], 0.07 * self.crops[-1].side
+        return np.stack([pixels.min(0) - margin, pixels.max(0) + margin])
+
+
+class Follower:
+    """Give `step` each frame in turn, then read `tracklets`."""
+
+    def __init__(self, detector: BlazePose, frame_times: np.ndarray, size: tuple[int, int]) -> None:
+        self.tracklets: list[Tracklet] = []
+        self._detector, self._times = detector, frame_times
+        self._active: list[Tracklet] = []
+        self._lost: list[Tracklet] = []
+        self._views = _search_views(*size)
+        self._next_view = itertools.cycle(self._views)
+        self._searched_at = self._recovered_at = -math.inf
+
+    def boxes(self) -> list[np.ndarray]:
+        return [tracklet.box() for tracklet in self._active]
+
+    def step(self, index: int, image: Pyramid, *, new_shot: bool = False) -> None:
+        if new_shot:
+            self._active, self._lost = [], []
+        self._advance(index, image)
+        now = self._times[index]
+        self._lost = [lost for lost in self._lost if now - self._times[lost.stop - 1] < _RECOVER_FOR_S][-2:]
+        if self._lost and now - self._recovered_at > 0.03:
+            self._recovered_at = now
+            self._lost = [lost for lost in self._lost if not self._recover(index, image, lost)]
+        if index == 0 or new_shot:
+            views = self._views
+        elif now - self._searched_at >= (_SEARCH_EVERY_S if self._active else _SEARCH_EMPTY_EVERY_S):
+            views = [next(self._next_view)]
+        else:
+            return
+        self._searched_at = now
+        for view in views:
+            self._search(index, image, view)
+
+    def _advance(self, index: int, image: Pyramid) -> None:
+        """Extends each tracklet, unless its person vanished, jumped, changed colour or merged with another."""
+        candidates = []
+        for tracklet in self._active:
+            sighting = self._detector.follow(image.cut, tracklet.crops[-1])
+            if sighting is not None:
+                colours = appearance.colours(image, sighting)
+                candidates.append((self._surprise(index, tracklet, sighting, colours), tracklet, sighting, colours))
+        before, self._active = self._active, []
+        for surprise, tracklet, sighting, colours in sorted(candidates, key=lambda candidate: candidate[0]):
+            if not self._is_followed(sighting):
+                self._extend(tracklet if surprise < 1 else self._begin(index), sighting, colours)
+        self._lost += [t for t in before if t not in self._active and self._is_established(t)]
+
+    def _surprise(self, index: int, tracklet: Tracklet, sighting: Sighting, colours: np.ndarray) -> float:
+        """Above 1, the sighting may be of someone else."""
+        last = tracklet.crops[-1]
+        elapsed = self._times[index] - self._times[index - 1]
+        jump = math.hypot(sighting.crop.x - last.x, sighting.crop.y - last.y) / last.side
+        earlier = tracklet.colours[max(len(tracklet.colours) - 1 - round(0.3 / elapsed), 0)]
+        change = np.nan_to_num(appearance.difference(colours, earlier))
+        return max(jump / (0.08 + _SPEED_SIDES_S * min(elapsed, 0.1)), change / _CHANGED_CLOTHES)
+
+    def _is_established(self, tracklet: Tracklet) -> bool:
+        return bool(self._times[tracklet.stop - 1] - self._times[tracklet.start] > 0.15)
+
+    def _is_followed(self, sighting: Sighting) -> bool:
+        for tracklet in self._active:
+            apart = np.linalg.norm(tracklet.landmarks[-1][_LIMBS, :2] - sighting.pixels[_LIMBS], axis=1)
+            if np.median(apart) < _SAME_BODY * max(sighting.crop.side, tracklet.crops[-1].side):
+                return True
+        return False
+
+    def _recover(self, index: int, image: Pyramid, lost: Tracklet) -> bool:
+        """Looks for a lost person where they were heading."""
+        back = min(len(lost.crops) - 1, 4)
+        last, earlier = lost.crops[-1], lost.crops[-1 - back]
+        ahead = min((index - lost.stop + 1) / max(back, 1), 3.0)
+        side = max(crop.side for crop in lost.crops[-15:])
+        view = Crop(last.x + ahead * (last.x - earlier.x), last.y + ahead * (last.y - earlier.y), side, last.angle)
+        return self._try(index, image, view) or self._search(index, image, replace(view, side=1.6 * side, angle=0.0))
+
+    def _search(self, index: int, image: Pyramid, view: Crop) -> bool:
+        """Runs the finder on `view`, with those already followed painted over, since it favours one person."""
+        patch = image.cut(view, FINDER_PX)
+        patch_from_image = np.linalg.inv(view.image_from_patch(FINDER_PX))[:2]
+        for box in self.boxes():
+            corners = np.rint(box @ patch_from_image[:, :2].T + patch_from_image[:, 2]).astype(int)
+            cv2.rectangle(patch, corners[0].tolist(), corners[1].tolist(), (128, 128, 128), cv2.FILLED)
+        return sum(self._try(index, image, crop) for crop in self._detector.find(patch, view)[:3]) > 0
+
+    def _try(self, index: int, image: Pyramid, crop: Crop) -> bool:
+        if len(self._active) >= MAX_AT_ONCE:
+            return False
+        sighting = self._detector.follow(image.cut, crop, attempts=3)
+        if sighting is None or self._is_followed(sighting):
+            return False
+        # One more look, from a crop that fits, makes the first frame as good as the others.
+        sighting = self._detector.follow(image.cut, sighting.crop)
+        if sighting is None or self._is_followed(sighting):
+            return False
+        self._extend(self._begin(index), sighting, appearance.colours(image, sighting))
+        return True
+
+    def _begin(self, index: int) -> Tracklet:
+        self.tracklets.append(Tracklet(index))
+        return self.tracklets[-1]
+
+    def _extend(self, tracklet: Tracklet, sighting: Sighting, colours: np.ndarray) -> None:
+        tracklet.append(sighting, colours)
+        self._active.append(tracklet)
+
+
+def _search_views(width: int, height: int) -> list[Crop]:
+    """The whole image, then closer squares along its length, in which distant people are large enough to find."""
+    short, long = sorted((width, height))
+    along = np.linspace(short / 2, long - short / 2, 3) if long > 1.2 * short else []
+    tiles = [Crop(at, short / 2, short) if width > height else Crop(short / 2, at, short) for at in along]
+    return [Crop(width / 2, height / 2, long), *tiles]

@@ -1,0 +1,52 @@
+"""Video files and folders of images, as upright RGB frames with a clock."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from dnd.video.clock import Clock
+from dnd.video.image_folder import ImageFolder, image_files
+from dnd.video.video_file import VideoFile
+
+VIDEO_SUFFIXES = frozenset(
+    {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".mts", ".m2ts", ".ts", ".3gp", ".mpg", ".mpeg", ".wmv", ".ogv"}
+)
+
+
+class Footage(Protocol):
+    path: Path
+    clock: Clock
+    size: tuple[int, int]
+    """Width and height of the upright image."""
+    focal_35mm: float | None
+    """The focal length in the metadata, as its equivalent on 35 mm film."""
+
+    def images(self, size: tuple[int, int]) -> Iterator[np.ndarray]:
+        """One upright (height, width, 3) uint8 image for each of `clock.frame_times`, scaled to `size`."""
+
+
+def is_video(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` is named like a video file, or is a folder that holds images."""
+    path = Path(path)
+    return bool(image_files(path)) if path.is_dir() else path.suffix.lower() in VIDEO_SUFFIXES
+
+
+def open_footage(path: str | os.PathLike[str], fps: float | None = None) -> Footage:
+    """Checks the footage against the limits, decoding one frame only. `fps` replaces the file's own rate."""
+    path = Path(path)
+    return ImageFolder(path, fps) if path.is_dir() else VideoFile(path, fps)
+
+
+def frames(path: str | os.PathLike[str], fps: float | None = None) -> Iterator[np.ndarray]:
+    """Upright RGB frames, (height, width, 3) uint8: one for each row of the tracks that `read_video` gives.
+
+    As there, `fps` is the rate at which the footage was filmed; a folder of images needs it. Nothing is thinned out.
+    """
+    footage = open_footage(path, fps)
+    repeats = np.bincount(footage.clock.nearest_frames, minlength=len(footage.clock.frame_times))
+    for image, count in zip(footage.images(footage.size), repeats, strict=True):
+        for _ in range(count):
+            yield image.copy() if count > 1 else image

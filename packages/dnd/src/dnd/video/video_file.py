@@ -1,0 +1,129 @@
+"""Decoding with PyAV. Timestamps are trusted; a header's frame count and average rate are not."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+from av.container import InputContainer
+from av.video.reformatter import VideoReformatter
+
+from dnd.video.clock import Clock
+from dnd.video.resolution import check_resolution
+from dnd_data.errors import InputError
+from dnd_data.limits import MAX_SECONDS, check_clock
+
+# Playlists are left out, so that opening a file never opens another file or a connection.
+_OPTIONS = {"protocol_whitelist": "file", "format_whitelist": "mov,matroska,avi,mpegts,mpeg,asf,ogg,flv"}
+_QUARTER_TURNS = {1: cv2.ROTATE_90_COUNTERCLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_CLOCKWISE}
+_COPY_AGAIN = "Copy it again from the camera, or export it as H.264 in an MP4 file"
+_MISSING_END_S = 0.25
+
+
+class VideoFile:
+    def __init__(self, path: Path, fps: float | None) -> None:
+        self.path = path
+        with self._opened() as (container, stream):
+            if stream.width and stream.height:
+                check_resolution(path, stream.width, stream.height)
+            if stream.duration and stream.time_base:  # Hours of video are refused without reading through them.
+                self._check_length(float(stream.duration * stream.time_base))
+            self.focal_35mm = _focal_35mm({**container.metadata, **stream.metadata})
+            self._stamps, clock = self._read_clock(container, stream)
+        self.clock = clock if fps is None else clock.at_rate(fps)
+        check_clock(path, len(self.clock.positions), self.clock.fps)
+        with self._opened() as (container, stream):
+            first = next(container.decode(stream), None)
+            if first is None:
+                raise InputError(path, "none of its frames can be decoded", _COPY_AGAIN)
+            width, height = round(first.width * (stream.sample_aspect_ratio or 1)), first.height
+            self._quarter_turns = round(first.rotation / 90) % 4
+        self.size = (height, width) if self._quarter_turns % 2 else (width, height)
+        check_resolution(path, *self.size)
+
+    def images(self, size: tuple[int, int]) -> Iterator[np.ndarray]:
+        width, height = size[::-1] if self._quarter_turns % 2 else size
+        reformatter, done, total = VideoReformatter(), 0, len(self.clock.frame_times)
+        with self._opened() as (container, stream):
+            for frame in container.decode(stream):
+                stamped = self._stamps is not None and frame.pts is not None
+                index = int(np.searchsorted(self._stamps, frame.pts)) if stamped else done  # type: ignore[arg-type]
+                if not done <= index < total:
+                    continue
+                if index - done > max(_MISSING_END_S * self.clock.fps, 3):
+                    break
+                image = reformatter.reformat(frame, width, height, "rgb24", interpolation="AREA").to_ndarray()
+                if self._quarter_turns:
+                    image = cv2.rotate(image, _QUARTER_TURNS[self._quarter_turns])
+                # A stream that was cut without re-encoding has a few frames that cannot be decoded.
+                for _ in range(index + 1 - done):
+                    yield image
+                done = index + 1
+        if done == 0 or total - done > 2:
+            raise InputError(self.path, f"it is damaged at {self.clock.frame_times[done]:.1f} s", _COPY_AGAIN)
+        for _ in range(total - done):
+            yield image
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+        if not self.path.is_file():
+            raise InputError(self.path, "there is no such file", "Check the path")
+        if self.path.stat().st_size == 0:
+            raise InputError(self.path, "the file is empty", _COPY_AGAIN)
+        try:
+            with av.open(f"file:{self.path.resolve()}", options=_OPTIONS, metadata_errors="ignore") as container:
+                cover = av.stream.Disposition.attached_pic
+                streams = [stream for stream in container.streams.video if not stream.disposition & cover]
+                if not streams or streams[0].codec_context is None:
+                    raise InputError(self.path, "it holds no video that can be decoded", _COPY_AGAIN)
+                yield container, streams[0]
+        except PermissionError as error:
+            raise InputError(self.path, "reading it is not permitted", "Check the file's permissions") from error
+        except av.FFmpegError as error:
+            raise InputError(self.path, "it is truncated, damaged or not a video", _COPY_AGAIN) from error
+
+    def _check_length(self, seconds: float) -> None:
+        if seconds > MAX_SECONDS + 1:
+            cause = f"it lasts {seconds:.0f} s, and the limit is {MAX_SECONDS} s"
+            raise InputError(self.path, cause, "Split it into shorter recordings")
+
+    def _read_clock(self, container: InputContainer, stream: av.VideoStream) -> tuple[np.ndarray | None, Clock]:
+        """The sorted timestamps of the frames that are shown, if all have one, and their clock."""
+        stamps, end_s, cut_short = [], 0.0, False
+        for packet in container.demux():
+            if packet.size == 0:
+                continue
+            stamp = packet.dts if packet.pts is None else packet.pts
+            if stamp is not None and packet.time_base:
+                end_s = max(end_s, float((stamp + (packet.duration or 0)) * packet.time_base))
+            if packet.stream.index == stream.index:
+                cut_short = packet.is_corrupt
+                if not packet.is_discard:  # An edit list hides the others.
+                    stamps.append(packet.pts)
+        declared_s = (container.duration or 0) / av.time_base
+        if container.format.name == "avi" and stream.time_base:
+            declared_s = float(stream.frames * stream.time_base)  # FFmpeg shortens the duration to what is there.
+        if cut_short or end_s < declared_s - _MISSING_END_S:
+            raise InputError(self.path, f"it is truncated at {end_s:.1f} s of {declared_s:.1f} s", _COPY_AGAIN)
+        if len(stamps) < 2:
+            raise InputError(self.path, "it has fewer than two frames", "Use a video of a second or more")
+        if None in stamps or len(set(stamps)) < 2 or not stream.time_base:
+            return None, Clock.even(len(stamps), float(stream.guessed_rate or 0) or 30.0)
+        ordered = np.unique(np.array(stamps))
+        times = ordered * float(stream.time_base)
+        self._check_length(times[-1] - times[0])
+        # AVI numbers its frames in the order of decoding, not of display.
+        return None if container.format.name == "avi" else ordered, Clock.from_times(times)
+
+
+def _focal_35mm(metadata: dict[str, str]) -> float | None:
+    """Apple's `com.apple.quicktime.camera.focal_length.35mm_equivalent`, and tags named like it."""
+    for key, value in metadata.items():
+        if "focal" in key.lower() and "35mm" in key.lower():
+            try:
+                return float(value.lower().removesuffix("mm"))
+            except ValueError:
+                continue
+    return None

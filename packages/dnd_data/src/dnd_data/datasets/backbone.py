@@ -1,0 +1,75 @@
+"""A backbone's motion for each clip, computed once and kept for as long as its weights stay the same."""
+
+import hashlib
+import shutil
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from dnd_data.atomic import atomic_write
+from dnd_data.datasets.clips import Clip
+from dnd_data.errors import InputError
+
+
+class Backbone(ABC):
+    """Estimates a pose in each image by itself."""
+
+    @abstractmethod
+    def __init__(self, weights: Path) -> None: ...
+
+    @abstractmethod
+    def estimate(
+        self, images: Iterable[np.ndarray], boxes: np.ndarray, intrinsics: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Rotations (N, 24, 3, 3), the pelvis (N, 3) in the camera frame, and betas (N, 10), for `boxes` (N, 3)."""
+
+
+class BackboneCache:
+    """Each clip's result is written whole as soon as it is known, so an interrupted pass goes on where it stopped."""
+
+    def __init__(self, kind: type[Backbone], weights: Path, cache_dir: Path) -> None:
+        self.kind, self.weights = kind, weights
+        self.home = cache_dir / f"backbone-{digest(kind.__qualname__, weights.absolute())}"
+
+    @cached_property
+    def folder(self) -> Path:
+        """The results of the present weights. Those of earlier weights under the same name are deleted."""
+        if not self.weights.is_file():
+            remedy = (
+                "Save the ResNet-34 checkpoint with camera from https://github.com/jeffffffli/HybrIK there, "
+                "or run `make train EXP=hybrik` and give its checkpoint as backbone_weights"
+            )
+            raise InputError(self.weights, "found no weights for the backbone", remedy)
+        with self.weights.open("rb") as file:
+            folder = self.home / hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        for stale in set(self.home.glob("*")) - {folder}:
+            shutil.rmtree(stale, ignore_errors=True)
+        return folder
+
+    def add_to(self, clip: Clip) -> Clip:
+        """The clip with the `initial_` fields, which are NaN in its invalid frames."""
+        assert clip.images is not None and clip.boxes is not None and clip.intrinsics is not None
+        rows = np.flatnonzero(clip.valid)
+        boxes = clip.boxes[rows]
+        path = self.folder / f"{digest(clip.images, rows.tolist(), boxes.round(1).tolist(), clip.intrinsics.tolist())}.npz"
+        if not path.is_file():
+            results = self._backbone.estimate(clip.images.read(rows.tolist()), boxes, clip.intrinsics)
+            with atomic_write(path) as scratch:
+                np.savez(scratch, rotations=results[0], pelvis=results[1], betas=results[2])
+        rotations, pelvis = np.full((len(clip), 24, 3, 3), np.nan), np.full((len(clip), 3), np.nan)
+        with np.load(path) as stored:
+            rotations[rows], pelvis[rows], betas = stored["rotations"], stored["pelvis"], stored["betas"]
+        return replace(clip, initial_rotations=rotations, initial_pelvis=pelvis, initial_betas=np.median(betas, axis=0))
+
+    @cached_property
+    def _backbone(self) -> Backbone:
+        return self.kind(self.weights)
+
+
+def digest(*parts: object) -> str:
+    """A short name that changes when any of the parts does."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

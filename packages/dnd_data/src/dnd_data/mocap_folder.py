@@ -1,0 +1,56 @@
+"""A folder of BVH files, and which of them to train, validate and test on."""
+
+import csv
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from dnd_data.body import Body
+from dnd_data.errors import InputError
+from dnd_data.readers.bvh import read_bvh
+from dnd_data.records import PoseTrack
+
+SPLITS = ("train", "validation", "test")
+
+
+@dataclass(frozen=True)
+class MocapFile:
+    path: Path
+    split: str
+    metres_per_unit: float | None = None
+
+    def read(self, body: Body) -> PoseTrack:
+        return read_bvh(self.path, body, metres_per_unit=self.metres_per_unit)
+
+
+def list_mocap(folder: Path) -> list[MocapFile]:
+    """The usable takes: those on flat ground and free of glitches if there is an `index.csv`, else all of them."""
+    index = folder / "index.csv"
+    files = _indexed(index) if index.is_file() else _unindexed(folder)
+    if not files:
+        raise InputError(folder, "there are no .bvh or .bvh.gz files here", "Name a folder of them with DATA=")
+    return files
+
+
+def _indexed(index: Path) -> list[MocapFile]:
+    with index.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+        rows = list(csv.DictReader(file))
+    remedy = f"Give each row a `file`, a `split` ({', '.join(SPLITS)}) and, if you like, a number `metres_per_unit`"
+    try:
+        files = [
+            MocapFile(index.parent / row["file"], row["split"], float(row.get("metres_per_unit") or 0) or None)
+            for row in rows
+            if row.get("support", "feet") == "feet" and row.get("glitch", "0") == "0"
+        ]
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(index, f"a row cannot be read ({error})", remedy) from error
+    if unknown := {file.split for file in files} - set(SPLITS):
+        raise InputError(index, f"it has a split called {unknown.pop()!r}", remedy)
+    return files
+
+
+def _unindexed(folder: Path) -> list[MocapFile]:
+    """One file in ten validates and one tests, chosen by name so that adding files moves none."""
+    paths = sorted(path for path in folder.rglob("*") if path.name.lower().endswith((".bvh", ".bvh.gz")))
+    held_out = {0: "validation", 1: "test"}
+    return [MocapFile(path, held_out.get(zlib.crc32(path.name.encode()) % 10, "train")) for path in paths]

@@ -1,0 +1,85 @@
+"""Named points as a track, and the checks that they show a person, in metres, somewhere."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dnd_data.errors import InputError
+from dnd_data.names import KEYPOINT_NAMES, LIMB_NAMES
+from dnd_data.readers.world import find_up_axis
+
+MIN_FRAMES = 3
+_HIPS, _KNEES, _ANKLES, _SHOULDERS = (
+    [LIMB_NAMES.index(f"{side}_{part}") for side in ("left", "right")] for part in ("hip", "knee", "ankle", "shoulder")
+)
+_LEG_METRES = (0.3, 1.4)  # From hip to ankle: a toddler's, and beyond anybody's.
+
+
+def missing_limbs(points: dict[str, np.ndarray]) -> list[str]:
+    """Those of the twelve required joints that are never seen."""
+    return [name for name in LIMB_NAMES if name not in points or not np.isfinite(points[name]).all(-1).any()]
+
+
+def stack_keypoints(path: Path, points: dict[str, np.ndarray]) -> np.ndarray:
+    """(T, K, 3) in the order of `KEYPOINT_NAMES`, from (T, 3) by name. A point with any NaN is missing altogether."""
+    if missing := missing_limbs(points):
+        raise InputError(
+            path,
+            f"it has no {', '.join(missing)}",
+            "Supply the left and right hip, knee, ankle, shoulder, elbow and wrist",
+        )
+    unseen = np.full_like(points[LIMB_NAMES[0]], np.nan, dtype=float)
+    stacked = np.stack([points.get(name, unseen) for name in KEYPOINT_NAMES], 1).astype(float)
+    if (np.abs(stacked) > 1e9).any():
+        raise InputError(path, "it has infinite or enormous coordinates", "Mark missing points with NaN")
+    stacked[np.isnan(stacked).any(-1)] = np.nan
+    whole = np.isfinite(stacked[:, _HIPS + _KNEES + _ANKLES + _SHOULDERS]).all((1, 2)).sum()
+    if whole < MIN_FRAMES:
+        cause = f"the trunk and both legs are seen together in only {whole} of its frames"
+        raise InputError(path, cause, f"Supply at least {MIN_FRAMES}")
+    return stacked
+
+
+def leg_length(points: np.ndarray) -> float:
+    """From hip to ankle by way of the knee, for (T, K, 3) that start with the limb joints."""
+    bones = np.linalg.norm(points[:, _KNEES + _ANKLES] - points[:, _HIPS + _KNEES], axis=-1)
+    return float(np.nanmedian(bones.sum(1))) / 2
+
+
+def is_human_sized(leg_metres: float) -> bool:
+    """Whether anybody's leg is that long."""
+    return _LEG_METRES[0] < leg_metres < _LEG_METRES[1]
+
+
+def check_scale(path: Path, points: np.ndarray, remedy: str) -> None:
+    """Refuse points whose unit is not what it claims to be."""
+    if not is_human_sized(leg := leg_length(points)):
+        raise InputError(path, f"its unit must be wrong: the legs would be {leg:.3g} m long", remedy)
+
+
+def up_axis(points: np.ndarray, hints: dict[str, float]) -> str:
+    """`find_up_axis` for (T, K, 3) that start with the limb joints."""
+    return find_up_axis(points[:, _SHOULDERS].mean(1), points[:, _ANKLES].mean(1), points, hints)
+
+
+def check_not_hip_centred(path: Path, points: np.ndarray) -> None:
+    """Refuse (T, K, 3) whose hips are pinned near the origin while the feet do the moving."""
+    hips, ankles = points[:, _HIPS].mean(1), points[:, _ANKLES]
+    hip_travel, ankle_travel = np.nanstd(hips, axis=0).max(), np.nanstd(ankles, axis=0).max()
+    if np.nanmedian(np.linalg.norm(hips, axis=-1)) < 0.35 and hip_travel < min(0.1 * ankle_travel, 0.03) + 0.002:
+        raise InputError(
+            path,
+            "it is hip-centred: the pelvis stays at the origin, so the body's path is lost",
+            "Supply absolute positions, which in the camera frame include the distance to the person",
+        )
+
+
+def check_in_front_of_camera(path: Path, points: np.ndarray) -> None:
+    """Refuse (T, K, 3) that no camera looking along +z could have seen."""
+    depths = points[:, : len(LIMB_NAMES), 2]
+    if np.median(np.nanmin(depths[np.isfinite(depths).any(1)], axis=1)) < 0.25:
+        raise InputError(
+            path,
+            "read in the camera frame (x right, y down, z forward), the person is hip-centred, at the lens or behind it",
+            'Include the distance to the person, or supply world coordinates (z up, frame="world")',
+        )

@@ -1,0 +1,107 @@
+"""Where things are and how they move. Results are in the reference frame: the one in which q places the base."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from rbdyn._dispatch import evaluate
+from rbdyn._model import Model
+from rbdyn._operands import like
+from rbdyn._reference import kinematics, manifold
+
+
+class Poses(NamedTuple):
+    """Frames: `rotations` (..., K, 3, 3), reference from local, and `positions` (..., K, 3) of their origins [m]."""
+
+    rotations: Tensor
+    positions: Tensor
+
+
+class ContactKinematics(NamedTuple):
+    """`points` (..., P, 3), `point_jacobians` (..., P, 3, nv), `com` (..., 3) and `com_jacobian` (..., 3, nv)."""
+
+    points: Tensor
+    point_jacobians: Tensor
+    com: Tensor
+    com_jacobian: Tensor
+
+
+def forward_kinematics(model: Model, q: Tensor, points: Sequence[str] | None = None) -> Poses:
+    """The pose of every body, in the order of `model.body_names`; or of the named points' frames, if any are given."""
+    poses = Poses(*evaluate(kinematics.forward_kinematics, model._tree, q=q, offsets=model.offsets))
+    if points is None:
+        return poses
+    model = model.select_points(points)
+    bodies = [point.body for point in model._tree.points]
+    rotations = like(np.reshape([point.rotation for point in model._tree.points], (-1, 3, 3)), q)
+    carriers = poses.rotations[..., bodies, :, :]
+    positions = poses.positions[..., bodies, :] + kinematics.apply(carriers, like(model.point_offsets, q))
+    return Poses((carriers @ rotations).expand(*positions.shape, 3), positions)
+
+
+def point_positions(model: Model, q: Tensor, points: Sequence[str] | None = None) -> Tensor:
+    """Positions (..., P, 3) of the model's named points, or of the listed points or bodies [m]."""
+    m = model if points is None else model.select_points(points)
+    return evaluate(kinematics.point_positions, m._tree, q=q, offsets=m.offsets, point_offsets=m.point_offsets)[0]
+
+
+def point_jacobians(model: Model, q: Tensor, points: Sequence[str] | None = None) -> Tensor:
+    """Linear Jacobians (..., P, 3, nv): `J @ v` is each point's velocity."""
+    m = model if points is None else model.select_points(points)
+    return evaluate(kinematics.point_jacobians, m._tree, q=q, offsets=m.offsets, point_offsets=m.point_offsets)[0]
+
+
+def angular_jacobians(model: Model, q: Tensor, points: Sequence[str] | None = None) -> Tensor:
+    """Angular Jacobians (..., P, 3, nv): `J @ v` is the angular velocity of the body that carries each point."""
+    m = model if points is None else model.select_points(points)
+    return evaluate(kinematics.angular_jacobians, m._tree, q=q, offsets=m.offsets)[0]
+
+
+def center_of_mass(model: Model, q: Tensor) -> Tensor:
+    """The whole model's centre of mass, (..., 3) [m]."""
+    return evaluate(
+        kinematics.center_of_mass, model._tree, q=q, offsets=model.offsets, masses=model.masses, coms=model.coms
+    )[0]
+
+
+def center_of_mass_jacobian(model: Model, q: Tensor) -> Tensor:
+    """(..., 3, nv): `J @ v` is the velocity of the centre of mass."""
+    return evaluate(
+        kinematics.center_of_mass_jacobian,
+        model._tree,
+        q=q,
+        offsets=model.offsets,
+        masses=model.masses,
+        coms=model.coms,
+    )[0]
+
+
+def contact_kinematics(model: Model, q: Tensor) -> ContactKinematics:
+    """The named points and the centre of mass with their Jacobians, for the price of one call: what a time step needs."""
+    return ContactKinematics(
+        *evaluate(
+            kinematics.contact_kinematics,
+            model._tree,
+            q=q,
+            offsets=model.offsets,
+            masses=model.masses,
+            coms=model.coms,
+            point_offsets=model.point_offsets,
+        )
+    )
+
+
+def integrate(model: Model, q: Tensor, v: Tensor, dt: Tensor | float | None = None) -> Tensor:
+    """The configuration (..., nq) reached from q at the constant velocity v (..., nv), with unit quaternions.
+
+    `dt` [s] is a number or (..., 1); without it, v is the whole step. As in Pinocchio, a floating base keeps its
+    velocity in its own frame, so one that turns while it moves follows a helix.
+    """
+    return evaluate(manifold.integrate, model._tree, q=q, step=v if dt is None else v * dt)[0]
+
+
+def difference(model: Model, q: Tensor, q_end: Tensor) -> Tensor:
+    """The shortest step (..., nv) with `integrate(model, q, step) == q_end`. Single angles are not wrapped."""
+    return evaluate(manifold.difference, model._tree, q=q, q_end=q_end)[0]
