@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from dnd_data.errors import InputError
     from dnd_data.motion import Motion
 
+__version__ = "0.1.0"
 __all__ = ["InputError", "Motion", "load", "run"]
 
 # Imported on first use, so that `dnd --help` answers at once.

@@ -19,8 +19,8 @@ class Figure(NamedTuple):
 
 
 def describe(motion: Motion) -> str:
-    seconds, reliable = len(motion) / motion.fps, motion.reliable.mean()
-    return f"{seconds:.1f} s at {motion.fps:.4g} frames/s, {motion.mass:.1f} kg, forces reliable in {reliable:.0%} of frames"
+    length = f"{len(motion) / motion.fps:.1f} s at {motion.fps:.4g} frames/s"
+    return f"{length}, {motion.mass:.1f} kg, forces reliable in {motion.reliable.mean():.0%} of frames"
 
 
 def headline_figures(motion: Motion) -> list[Figure]:

@@ -83,7 +83,9 @@ def _joint_nodes(motion: Motion, lift: np.ndarray) -> list[_Json]:
     nodes = []
     for joint, name in enumerate(motion.joint_names):
         children = np.flatnonzero(motion.parents == joint).tolist()
-        nodes.append({"name": name, "translation": offsets[joint].tolist()} | ({"children": children} if children else {}))
+        nodes.append(
+            {"name": name, "translation": offsets[joint].tolist()} | ({"children": children} if children else {})
+        )
     return nodes
 
 

@@ -16,6 +16,12 @@ class Load(NamedTuple):
     """About the centre of pressure. With it, the load has exactly the moment of the separate forces."""
 
 
+def supports(motion: Motion) -> dict[str, list[int]]:
+    """The contacts that make up `left_foot` and `right_foot`, then each further contact by itself."""
+    further = {name: [index] for index, name in enumerate(motion.contact_names) if index >= 4}
+    return {"left_foot": [0, 1], "right_foot": [2, 3]} | further
+
+
 def combine_contacts(motion: Motion, contacts: list[int]) -> Load:
     forces, points = motion.grf[:, contacts], motion.contact_points[:, contacts]
     pressure = np.maximum(forces[..., 2:], 0) + 1e-9  # Without load, the centre lies midway.

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dnd.anatomy import SIDES, joint_coordinates, pelvis_angles
+from dnd.anatomy import joint_coordinates, pelvis_angles
 from dnd.exports.conventions import write_rows
-from dnd.exports.loads import combine_contacts
+from dnd.exports.loads import combine_contacts, supports
 from dnd_data.motion import Motion
 
 _FORMATS = {"s": "%.6f", "m": "%.5f", "deg": "%.3f", "N": "%.3f", "Nm": "%.3f", "probability": "%.3f"}
@@ -22,9 +22,7 @@ def write_csv(motion: Motion, path: Path) -> None:
 
 def _columns(motion: Motion) -> dict[str, np.ndarray]:
     columns = {"time_s": motion.time, "observed": motion.observed, "reliable": motion.reliable}
-    supports = {f"{side}_foot": [2 * index, 2 * index + 1] for index, side in enumerate(SIDES)}
-    supports |= {name: [index] for index, name in enumerate(motion.contact_names) if index >= 4}
-    for name, contacts in supports.items():
+    for name, contacts in supports(motion).items():
         load = combine_contacts(motion, contacts)
         columns |= _vector(f"{name}_force", load.force, "N") | _vector(f"{name}_cop", load.centre_of_pressure, "m")
         columns |= _vector(f"{name}_torque", load.torque, "Nm")

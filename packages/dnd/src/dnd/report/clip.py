@@ -1,19 +1,18 @@
 """The copy of the video that goes into the report: small, playable in a browser, and without sound or location tags."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import av
 
 from dnd.h264 import H264Writer
-from dnd.video.footage import open_footage
-
-if TYPE_CHECKING:
-    from dnd.pipeline import FrameListener
+from dnd.pipeline import FrameListener
+from dnd.video.footage import frames, open_footage
+from dnd_data.errors import InputError
 
 MAX_BYTES = 24 * 2**20
 _SHORT_S = 180
@@ -30,13 +29,14 @@ class Clip:
 
 
 @contextmanager
-def record_clip(source: Path, fps: float | None, target: Path) -> Iterator[tuple[Clip, "FrameListener | None"]]:
+def record_clip(source: Path, fps: float | None, target: Path) -> Iterator[tuple[Clip, FrameListener | None]]:
     """Yield the clip, which is whole when the block ends, and what must be shown every frame to make it.
 
     Where a browser can play the source's own stream, that is copied, and no frames are needed.
     """
     footage = open_footage(source, fps)
-    if fps is None and source.is_file() and source.stat().st_size <= MAX_BYTES and _copy_stream(source, target):
+    is_small_file = source.is_file() and source.stat().st_size <= MAX_BYTES
+    if is_small_file and (fps is None or _has_rate(source, fps)) and _copy_stream(source, target):
         yield Clip(target, footage.size), None
         return
     rate = footage.clock.fps
@@ -46,8 +46,24 @@ def record_clip(source: Path, fps: float | None, target: Path) -> Iterator[tuple
     bits_per_s = str(int(min(_MAX_BITS_PER_S, 8 * MAX_BYTES / seconds)))
     options = {"preset": "ultrafast", "crf": "28", "maxrate": bits_per_s, "bufsize": bits_per_s, "threads": "1"}
     with H264Writer(target, rate / stride, footage.size, longest_side, options) as writer:
-        rows = iter(range(2**62))
+        rows = itertools.count()
         yield Clip(target, footage.size, stride), lambda image, _: None if next(rows) % stride else writer.add(image)
+
+
+def make_clip(source: Path, fps: float, target: Path) -> Clip:
+    """The clip, where no detector passes over the frames."""
+    with record_clip(source, fps, target) as (clip, on_frame):
+        if on_frame is not None:
+            for image in frames(source, fps):
+                on_frame(image, fps)
+    return clip
+
+
+def _has_rate(source: Path, fps: float) -> bool:
+    try:
+        return math.isclose(fps, open_footage(source).clock.fps)
+    except InputError:  # Its own rate is out of bounds.
+        return False
 
 
 def _copy_stream(source: Path, target: Path) -> bool:

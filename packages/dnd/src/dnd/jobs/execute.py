@@ -1,0 +1,89 @@
+"""One job, from its input to its files and its lines of summary."""
+
+import tempfile
+import traceback
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dnd.jobs.plan import Job, Outcome, check_destination, check_not_overwritten
+from dnd.jobs.receipt import describe_job, write_receipt
+from dnd.pipeline import estimate_people, find_people, is_footage
+from dnd_data.errors import InputError
+from dnd_data.records import Track
+
+if TYPE_CHECKING:
+    from dnd.report.clip import Clip
+
+
+def execute(job: Job, *, progress: bool = False, announce: Callable[[str], None] = lambda _: None) -> Outcome:
+    """`progress` shows bars, and `announce` is told when the second stage starts."""
+    return outcome_of(_steps(job, progress, announce), job.source, job.folder)
+
+
+def outcome_of(steps: Iterator[str], source: Path, folder: Path) -> Outcome:
+    """Carry out `steps`, which yield the summary. Only an interruption is raised."""
+    summary: list[str] = []
+    try:
+        for line in steps:
+            summary.append(line)  # An error keeps the lines before it.
+    except InputError as error:
+        return Outcome(tuple(summary), str(error))
+    except OSError as error:
+        cause = f"its results could not be written to {folder} ({error.strerror or error})"
+        return Outcome(tuple(summary), str(InputError(source, cause, "Make room, or give --out another folder")))
+    except MemoryError:
+        return Outcome(tuple(summary), str(InputError(source, "memory ran out", "Split it, or give fewer --jobs")))
+    except Exception:
+        traceback.print_exc()
+        return Outcome(tuple(summary), str(InputError(source, "D&D failed on it", "Please report the traceback above")))
+    return Outcome(tuple(summary))
+
+
+def _steps(job: Job, progress: bool, announce: Callable[[str], None]) -> Iterator[str]:
+    is_video = is_footage(job.source)
+    _check_destination(job)
+    description = describe_job(job) if job.in_batch else None
+    written = []
+    with tempfile.TemporaryDirectory(prefix="dnd-") as scratch:
+        tracks, clip = _read(job, Path(scratch) if is_video and "report" in job.outputs else None, progress)
+        announce(f"Read {len(tracks[0])} frames. Estimating motion and forces...")
+        results = estimate_people(tracks, job.options, progress=progress)
+
+        # These import torch, which a refusal should not have to wait for.
+        from dnd.jobs.results import Origin, outdated_files, write_outputs
+        from dnd.jobs.summary import list_people, summarize
+
+        yield from list_people(tracks, list(results))
+        outputs = tuple(output for output in job.outputs if output != "video" or is_video)
+        for person, motion in results.items():
+            title = job.source.absolute().name + (f", person {person}" if len(tracks) > 1 else "")
+            if isinstance(motion, InputError):
+                yield f"{title}: no result, since {motion.cause}."
+                continue
+            origin = Origin(title=title, smpl=job.options.smpl, footage=job.source if is_video else None, clip=clip)
+            outdated = outdated_files(motion, job.folder_of(person), outputs)
+            files = write_outputs(motion, job.folder_of(person), outputs, origin, progress=progress)
+            written += files
+            yield from summarize(motion, title, files, outdated)
+        if outputs != job.outputs:
+            yield "  The input is no video, so there is no overlay.mp4."
+    if description is not None:
+        write_receipt(job, description, written)
+
+
+def _check_destination(job: Job) -> None:
+    check_destination(job.folder)
+    for source in (job.source, job.options.static_trial):
+        if source is not None:
+            check_not_overwritten(Path(source), job.folder_of(1), job.outputs)
+
+
+def _read(job: Job, clip_folder: Path | None, progress: bool) -> tuple[list[Track], "Clip | None"]:
+    """The report's copy of a video is made in the detector's pass, which spares decoding it twice."""
+    if clip_folder is None:
+        return find_people(job.source, job.options, progress=progress), None
+    from dnd.report.clip import record_clip
+
+    with record_clip(job.source, job.options.fps, clip_folder / "clip.mp4") as (clip, on_frame):
+        return find_people(job.source, job.options, progress=progress, on_frame=on_frame), clip

@@ -1,0 +1,56 @@
+"""What a user may choose about an estimate. The command line and `dnd.run` share it."""
+
+import math
+from dataclasses import dataclass
+from os import PathLike
+from typing import Literal, get_args
+
+AnyPath = str | PathLike[str]
+CameraMode = Literal["auto", "static", "moving"]
+Backbone = Literal["lifter", "hybrik"]
+Person = int | Literal["all"]
+
+MASS_KG = (10.0, 350.0)
+HEIGHT_M = (0.8, 2.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Each field is the flag of the same name. A value that no input could make right raises `ValueError`."""
+
+    mass: float | None = None
+    height: float | None = None
+    focal: float | None = None
+    fps: float | None = None
+    camera: CameraMode = "auto"
+    person: Person = 1
+    checkpoint: AnyPath | None = None
+    detector: AnyPath | None = None
+    smpl: AnyPath | None = None
+    static_trial: AnyPath | None = None
+    backbone: Backbone = "lifter"
+    backbone_weights: AnyPath | None = None
+
+    def __post_init__(self) -> None:
+        for name, value, (low, high), unit in (
+            ("mass", self.mass, MASS_KG, "kilograms"),
+            ("height", self.height, HEIGHT_M, "metres"),
+        ):
+            if value is not None and not low <= value <= high:
+                raise ValueError(f"--{name} is {value:g}. Give it in {unit}, from {low:g} to {high:g}.")
+        for name, value in (("focal", self.focal), ("fps", self.fps)):
+            if value is not None and not 0 < value < math.inf:
+                raise ValueError(f"--{name} is {value:g}. Give a positive number.")
+        for name, choices in (("camera", get_args(CameraMode)), ("backbone", get_args(Backbone))):
+            if getattr(self, name) not in choices:
+                raise ValueError(f"--{name} is {getattr(self, name)!r}. Choose from {', '.join(choices)}.")
+        if self.person != "all" and not (isinstance(self.person, int) and self.person >= 1):
+            raise ValueError(f"--person is {self.person!r}. People are numbered from 1; or give all.")
+        if self.backbone_weights is not None and self.backbone != "hybrik":
+            raise ValueError("--backbone-weights is for HybrIK. Add --backbone hybrik, or leave it out.")
+
+    @property
+    def files(self) -> dict[str, AnyPath]:
+        """The files and folders that were named, by field."""
+        names = ("checkpoint", "detector", "smpl", "static_trial", "backbone_weights")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
