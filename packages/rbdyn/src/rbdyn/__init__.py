@@ -14,6 +14,7 @@ from rbdyn._dynamics import (
     inverse_dynamics,
     mass_matrix,
 )
+from rbdyn._friction import distribute_wrench, project_to_friction_cone
 from rbdyn._kinematics import (
     ContactKinematics,
     Poses,
@@ -46,6 +47,7 @@ __all__ = [
     "contact_kinematics",
     "contact_torque",
     "difference",
+    "distribute_wrench",
     "forward_dynamics",
     "forward_kinematics",
     "gravity_forces",
@@ -56,6 +58,7 @@ __all__ = [
     "mass_matrix",
     "point_jacobians",
     "point_positions",
+    "project_to_friction_cone",
     "sample_contacts",
     "use_reference",
 ]
