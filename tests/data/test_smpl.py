@@ -12,7 +12,7 @@ from dnd_data.errors import InputError
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    return smpl.write(tmp_path_factory.mktemp("smpl"))
+    return smpl.shared_folder(tmp_path_factory)
 
 
 @pytest.mark.parametrize("gender", smpl.FILE_NAMES)

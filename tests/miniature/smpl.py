@@ -55,6 +55,10 @@ def reference(gender="neutral"):
     return smplx.SMPLLayer("", data_struct=Struct(**arrays(gender)), vertex_ids=tips)
 
 
+def h36m_regressor():
+    return arrays()["J_regressor"][H36M_FROM_SMPL]
+
+
 def write(folder):
     """The three models in the download's nested folders, and the Human3.6M joint regressor."""
     for gender, name in FILE_NAMES.items():
@@ -63,5 +67,11 @@ def write(folder):
         for key in ("shapedirs", "weights"):
             content[key] = python2.Ch(content[key])
         python2.dump(content, folder / "SMPL_python" / "smpl" / "models" / name)
-    np.save(folder / "J_regressor_h36m.npy", arrays()["J_regressor"][H36M_FROM_SMPL])
+    np.save(folder / "J_regressor_h36m.npy", h36m_regressor())
     return folder
+
+
+def shared_folder(tmp_path_factory):
+    """`write`, once for all tests. It is `smpl` in the folder that holds the miniature datasets."""
+    folder = tmp_path_factory.getbasetemp() / "miniature" / "smpl"
+    return folder if folder.is_dir() else write(folder)

@@ -16,6 +16,8 @@ class Experiment(LightningCLI):
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         parser.add_argument("--resume", type=bool, default=True, help="Go on from the run's last checkpoint, if any.")
+        for name in ("smpl_dir", "fps"):
+            parser.link_arguments(f"data.{name}", f"model.init_args.{name}", apply_on="instantiate")
 
     def instantiate_trainer(self, **kwargs: object) -> pl.Trainer:
         self.folder = Path(self.config[self.subcommand].trainer.default_root_dir or "runs")

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+X, Y, Z = range(3)
+
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     """(..., 3) of length one; zero stays zero."""
@@ -30,6 +32,17 @@ def frame_from(exact_axis: int, exact: np.ndarray, rough_axis: int, rough: np.nd
     last = 3 - exact_axis - rough_axis
     columns[last] = np.cross(columns[(last + 1) % 3], columns[(last + 2) % 3])
     return np.stack(np.broadcast_arrays(*(columns[axis] for axis in range(3))), -1)
+
+
+def about(axis: int, angle: np.ndarray | float) -> np.ndarray:
+    """(..., 3, 3): the rotation by `angle` (...) about a coordinate axis."""
+    u, v = (axis + 1) % 3, (axis + 2) % 3
+    rotation = np.zeros((*np.shape(angle), 3, 3))
+    rotation[..., axis, axis] = 1
+    rotation[..., u, u] = rotation[..., v, v] = np.cos(angle)
+    rotation[..., v, u] = np.sin(angle)
+    rotation[..., u, v] = -rotation[..., v, u]
+    return rotation
 
 
 def swing(start: np.ndarray, end: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 import roma
 import torch
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from torch import Tensor
 
 import rbdyn
@@ -13,36 +14,73 @@ from dnd_data.names import GRAVITY
 from dnd_data.signals import low_pass
 
 FRICTION = 0.9
-CUTOFF_HZ = 8.0
-MOMENT_CUTOFF_HZ = 5.0
+# Walking has little force above 4 Hz, where a fitted skeleton has much error. Landings need more.
+GROUNDED_CUTOFF_HZ, FLIGHT_CUTOFF_HZ = 4.2, 8.0
+NEAR_FLIGHT_S = 0.3
+SHARING_WIDTH_S = 0.045
+HEEL_RISE_S = 0.3
+TRANSFER_S = 0.2  # A slow walk's double support.
 
 
 def label_forces(skeleton: Skeleton, rotations: Tensor, pelvis: Tensor, fps: float) -> Tensor:
     """Forces at the heels and toes, (T, 4, 3), in body weights, for a motion over the floor z = 0.
 
-    Newton's and Euler's laws give the total force and moment. The points share them by how low and slow each is,
-    and otherwise so that each force points at the body, which is how people walk and stand.
+    Newton's and Euler's laws give the total force and moment, and the points that are low and slow share them.
     """
     orientations, joints = pose_joints(skeleton.rest_joints, rotations, pelvis)
     points = contact_points(skeleton, orientations, joints)
-    com = centre_of_mass(skeleton, orientations, joints)
-    wrench = _implied_wrench(skeleton, orientations, joints, fps)
     readiness = torch.from_numpy(_readiness(points.numpy(), fps)).to(points)
-    arms = points * points.new_tensor([1.0, 1.0, 0.0]) - com[:, None]
+    wrench = _filtered(_implied_wrench(skeleton, orientations, joints, fps), readiness, fps)
+    arms = points * points.new_tensor([1.0, 1.0, 0.0]) - centre_of_mass(skeleton, orientations, joints)[:, None]
 
-    share = readiness / readiness.sum(-1, keepdim=True).clamp(min=1e-6)
-    along_leg = arms / arms[..., 2:].clamp(max=-0.3)
-    prior = (share * wrench[:, 2:3].clamp(min=0))[..., None] * along_leg * points.new_tensor([0.6, 0.6, 1.0])
+    # Where the laws leave a choice, each force points at the body, which is how people walk and stand.
+    along_leg = arms / arms[..., 2:].clamp(max=-0.3) * points.new_tensor([0.6, 0.6, 1.0])
+    total = rbdyn.project_to_friction_cone(wrench[:, :3], FRICTION) * (readiness.sum(-1, keepdim=True) / 0.2).clamp(max=1)
     # A foot is wider than its two points, so the moment is only known to a few centimetres.
-    return rbdyn.distribute_wrench(
+    balancing = rbdyn.distribute_wrench(
         arms,
         wrench,
         wrench_weight=points.new_tensor([30.0, 30.0, 30.0, 200.0, 200.0, 20.0]),
-        prior=prior,
+        prior=(_shares(readiness) * total[:, 2:])[..., None] * along_leg,
         force_weight=points.new_tensor([4.0, 4.0, 0.25]) / readiness.clamp(min=0.01)[..., None],
         friction=FRICTION,
         active=readiness > 0.01,
     )
+    share = _smooth_shares(balancing[..., 2], readiness, fps)[..., None]
+    force = share * total[:, None, 2:] * along_leg
+    return rbdyn.project_to_friction_cone(force + share * (total - force.sum(1))[:, None], FRICTION)
+
+
+def _smooth_shares(loads: Tensor, readiness: Tensor, fps: float) -> Tensor:
+    """Each point's share (T, 4) of the force, given loads (T, 4) that balance a noisy moment frame by frame.
+
+    In a step the moment is at its noisiest, so there the weight passes smoothly from one foot to the other.
+    """
+    # A heel is unloaded well before it is seen to rise.
+    staying = (_time_down(readiness.flip(0), fps).flip(0) / HEEL_RISE_S).clamp(max=1).unflatten(1, (2, 2))
+    loads, readiness = loads.unflatten(1, (2, 2)), readiness.unflatten(1, (2, 2))
+    smooth = torch.from_numpy(gaussian_filter1d(loads.numpy(), SHARING_WIDTH_S * fps, axis=0, mode="nearest"))
+    smooth = (smooth + 1e-3) * readiness.sqrt()
+    foot = readiness.amax(-1)
+    since, until = _time_down(foot, fps), _time_down(foot.flip(0), fps).flip(0)
+    down = torch.minimum(since, until)
+    passing = _shares(down.clamp(max=TRANSFER_S) ** 1.3)
+    settled = (down.amin(-1, keepdim=True) / TRANSFER_S - 0.5).clamp(0, 1)
+    between_feet = torch.lerp(passing, _shares(smooth.sum(-1)), 0.25 + 0.75 * settled)
+    return (between_feet[..., None] * _shares(smooth * (staying + 0.02) ** 3)).flatten(1)
+
+
+def _time_down(down: Tensor, fps: float) -> Tensor:
+    """For how many seconds each foot or point has been down, (T, N), given how fully it is, from 0 to 1."""
+    firm, times = (1.5 * down).clamp(max=1).numpy(), np.empty(down.shape, np.float32)
+    time = np.full(down.shape[1], HEEL_RISE_S)
+    for frame, now in enumerate(firm):
+        time = times[frame] = now * (time + 1 / fps)
+    return torch.from_numpy(times).to(down)
+
+
+def _shares(amounts: Tensor) -> Tensor:
+    return amounts / amounts.sum(-1, keepdim=True).clamp(min=1e-9)
 
 
 def _implied_wrench(skeleton: Skeleton, orientations: Tensor, joints: Tensor, fps: float) -> Tensor:
@@ -56,8 +94,15 @@ def _implied_wrench(skeleton: Skeleton, orientations: Tensor, joints: Tensor, fp
     spin = (orientations[:-1] @ skeleton.segment_inertia @ spin_rate[..., None])[..., 0]
     moment = (orbital + spin).sum(1).diff(dim=0) * fps / (mass.sum() * GRAVITY)
     force = com.diff(n=2, dim=0) * fps**2 / GRAVITY + com.new_tensor([0.0, 0.0, 1.0])
-    parts = [low_pass(force.numpy(), fps, CUTOFF_HZ), low_pass(moment.numpy(), fps, MOMENT_CUTOFF_HZ)]
-    return torch.from_numpy(np.pad(np.concatenate(parts, -1), ((1, 1), (0, 0)), mode="edge")).to(com)
+    return torch.cat([force, moment], dim=-1)[[0, *range(len(force)), -1]]
+
+
+def _filtered(wrench: Tensor, readiness: Tensor, fps: float) -> Tensor:
+    airborne = (readiness.amax(-1) < 0.1).numpy().astype(float)
+    reach = round(NEAR_FLIGHT_S * fps)
+    near_flight = gaussian_filter1d(maximum_filter1d(airborne, 2 * reach + 1), reach / 4)[:, None]
+    slow, fast = (low_pass(wrench.numpy(), fps, cutoff) for cutoff in (GROUNDED_CUTOFF_HZ, FLIGHT_CUTOFF_HZ))
+    return torch.from_numpy(slow + near_flight * (fast - slow)).to(wrench)
 
 
 def _readiness(points: np.ndarray, fps: float) -> np.ndarray:

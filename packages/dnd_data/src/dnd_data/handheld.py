@@ -8,6 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from dnd_data.signals import smooth_noise
 
+ESCORT_OFFSET = np.array([0.0, -4.0, 0.4])
+
 
 @dataclass(frozen=True)
 class CameraPath:
@@ -50,9 +52,7 @@ def random_camera(
     still = np.zeros(batch, bool) if still is None else still
     standing = (still | (rng.random(batch) < 0.2))[:, None, None]
     centre = pelvis.mean(1, keepdims=True)
-    travel = (pelvis[:, -1:] - pelvis[:, :1]) * [1, 1, 0]
-    on_treadmill = still & (np.linalg.norm(travel, axis=(1, 2)) > 0.7 * frames / fps) & (rng.random(batch) < 0.35)
-    belt = on_treadmill[:, None, None] * travel * np.linspace(-0.5, 0.5, frames)[:, None]
+    belt = belt_travel(pelvis, still, rng, fps)
     # A camera that stays put backs off until the whole path is in front of it.
     reach = np.linalg.norm(pelvis - belt - centre, axis=-1, keepdims=True).max(1, keepdims=True)
     away = -path.rotation[:, frames // 2, None, :, 2]
@@ -66,6 +66,20 @@ def random_camera(
     off_centre[:, 2] *= rng.choice([0.3, 1.0, 5.0], batch, p=[0.4, 0.45, 0.15])
     rotation = np.where(standing[..., None], panning, path.rotation)
     return CameraPath(rotation @ Rotation.from_rotvec(off_centre).as_matrix()[:, None], position)
+
+
+def escort_camera(hips: np.ndarray, azimuth: np.ndarray, fps: float = 30.0) -> CameraPath:
+    """A steady camera that follows hips (B, T, 3) from `azimuth` (B,). The networks see world-frame input through it."""
+    offset = Rotation.from_rotvec(azimuth[:, None] * [0.0, 0.0, 1.0]).apply(ESCORT_OFFSET)[:, None]
+    return CameraPath(look_at(offset, np.zeros(3)).repeat(hips.shape[1], 1), _smoothed(hips, fps) + offset)
+
+
+def belt_travel(pelvis: np.ndarray, allowed: np.ndarray, rng: np.random.Generator, fps: float) -> np.ndarray:
+    """How a treadmill's room moves, (B, T, 3), seen from the belt: some brisk walks and runs are put on one."""
+    batch, frames = pelvis.shape[:2]
+    travel = (pelvis[:, -1:] - pelvis[:, :1]) * [1, 1, 0]
+    on_treadmill = allowed & (np.linalg.norm(travel, axis=(1, 2)) > 0.7 * frames / fps) & (rng.random(batch) < 0.35)
+    return on_treadmill[:, None, None] * travel * np.linspace(-0.5, 0.5, frames)[:, None]
 
 
 def to_camera(points_world: np.ndarray, camera: CameraPath) -> np.ndarray:

@@ -8,14 +8,14 @@ from dnd_data.names import CONTACT_JOINTS, JOINT_NAMES, mirror_order
 
 
 def rotate(rotations: Tensor, vectors: Tensor) -> Tensor:
-    """(..., 3, 3) times (..., 3). On a CPU this beats a batch of tiny matrix products."""
-    return (rotations * vectors[..., None, :]).sum(-1)
+    """(..., 3, 3) times (..., 3)."""
+    return (rotations @ vectors[..., None])[..., 0]
 
 
 def attached_points(orientations: Tensor, joints: Tensor, owners: tuple[int, ...], offsets: Tensor) -> Tensor:
     """Points fixed at `offsets` (..., P, 3) in the frames of the joints `owners`: (..., T, P, 3)."""
-    index = list(owners)
-    return joints[..., index, :] + rotate(orientations[..., index, :, :], offsets[..., None, :, :])
+    index = torch.tensor(owners, device=joints.device)
+    return joints.index_select(-2, index) + rotate(orientations.index_select(-3, index), offsets[..., None, :, :])
 
 
 def contact_points(skeleton: Skeleton, orientations: Tensor, joints: Tensor) -> Tensor:
@@ -31,7 +31,7 @@ def segment_centres(skeleton: Skeleton, orientations: Tensor, joints: Tensor) ->
 def centre_of_mass(skeleton: Skeleton, orientations: Tensor, joints: Tensor) -> Tensor:
     """The whole body's, (..., T, 3)."""
     share = skeleton.segment_mass / skeleton.segment_mass.sum(-1, keepdim=True)
-    return (segment_centres(skeleton, orientations, joints) * share[..., None, :, None]).sum(-2)
+    return (share[..., None, None, :] @ segment_centres(skeleton, orientations, joints))[..., 0, :]
 
 
 def body_keypoints(body: Body, betas: Tensor, rotations: Tensor, pelvis: Tensor) -> Tensor:

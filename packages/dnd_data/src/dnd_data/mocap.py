@@ -23,6 +23,7 @@ from dnd_data.takes import Take, make_take, vary
 
 FORMAT_VERSION = 1
 POSE_INPUT_SHARE = 0.08
+WORLD_INPUT_SHARE = 0.14
 SHORTEST_TAKE = 16
 _SYNTHETIC = (procedural.stand, procedural.squat, procedural.squat, procedural.jump, procedural.jump)
 
@@ -64,6 +65,7 @@ class MocapData(pl.LightningDataModule):
     ) -> None:
         super().__init__()
         self.root, self.fps, self.body, self.cache = Path(root), fps, load_body(smpl_dir), Path(cache)
+        self.smpl_dir = smpl_dir
         self.windows, self.batch_frames, self.seed, self.workers = windows, batch_frames, seed, workers
         self.steps_per_epoch, self.validation_steps = steps_per_epoch, validation_steps
         self.variations, self.synthetic_takes = variations, synthetic_takes
@@ -130,7 +132,8 @@ class _Batches(Dataset[Batch]):
         odds = (self.lengths >= frames) * self.lengths**0.4
         chosen = rng.choice(len(self.takes), max(1, data.batch_frames // frames), p=odds / odds.sum())
         windows = [crop(self.takes[take], frames, rng) for take in chosen]
-        return film(windows, data.body, data.fps, rng, as_poses=rng.random() < POSE_INPUT_SHARE, detector=data.detector)
+        as_poses, in_world = rng.random() < POSE_INPUT_SHARE, rng.random() < WORLD_INPUT_SHARE
+        return film(windows, data.body, data.fps, rng, as_poses=as_poses, in_world=in_world, detector=data.detector)
 
 
 def _save_takes(takes: list[Take], path: Path) -> None:

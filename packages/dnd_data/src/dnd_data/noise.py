@@ -35,10 +35,11 @@ def scoring_noise(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return _add_joint_noise(points, rng, np.ones((7, len(points), 1, 1, 1)), 1.0)
 
 
-def noisy_joints(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def noisy_joints(points: np.ndarray, rng: np.random.Generator, clean_share: float) -> np.ndarray:
     """Keypoints (B, T, K, 3) from sources of all qualities, from markers to a poor estimator."""
     size = (len(points), 1, 1, 1)
-    level = rng.choice([0.0, 0.25, 0.6, 1.0], size, p=[0.2, 0.08, 0.12, 0.6]) * rng.uniform(0.7, 1.4, size)
+    level = rng.choice([0.25, 0.6, 1.0], size, p=[0.1, 0.15, 0.75]) * rng.uniform(0.7, 1.4, size)
+    level = level * (rng.random(size) > clean_share)
     noisy = _add_joint_noise(points, rng, level * np.exp(rng.normal(0, 0.25, (7, *size))), np.exp(rng.normal(0, 0.25)))
     # Even markers slide on the skin, and several cameras together err alike in all directions.
     triangulated = rng.uniform(0, 0.012, size) * (rng.random(size) < 0.15) * smooth_noise(rng, points.shape, 1.0)

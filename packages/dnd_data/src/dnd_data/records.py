@@ -88,6 +88,7 @@ class Batch(TypedDict):
     # What the model is told about the camera (bool).
     rotation_is_known: "Tensor"  # (B,)
     camera_is_still: "Tensor"  # (B,)
+    told_position: NotRequired["Tensor"]  # (B, T, 3), float; with it, the input counts as given in the world
 
     # The input is a backbone's motion, or keypoints for the lifter, or both.
     initial_rotations: NotRequired["Tensor"]  # (B, T, 24, 3, 3)

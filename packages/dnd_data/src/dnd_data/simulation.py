@@ -1,6 +1,7 @@
 """Training batches: clean takes, filmed by a simulated camera and seen by a simulated estimator."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -9,7 +10,7 @@ from torch import Tensor
 from dnd_data import noise
 from dnd_data.body import KEYPOINT_JOINTS, Body, pose_joints
 from dnd_data.detector_errors import DetectorErrors
-from dnd_data.handheld import random_camera
+from dnd_data.handheld import belt_travel, escort_camera, random_camera
 from dnd_data.kinematics import attached_points, mirror_pose, turn_root
 from dnd_data.observe import fill_gaps, stack_observation
 from dnd_data.records import Batch
@@ -40,22 +41,31 @@ def film(
     rng: np.random.Generator,
     *,
     as_poses: bool = False,
+    in_world: bool = False,
     detector: DetectorErrors | None = None,
 ) -> Batch:
-    """A batch of equally long windows. Its input is keypoints, or with `as_poses` a backbone's motion."""
+    """A batch of equally long windows. Its input is keypoints, or with `as_poses` a backbone's motion.
+
+    With `in_world` it stands for motion capture, which comes with its own vertical and needs no camera.
+    """
 
     def stacked(field: str) -> Tensor:
         return torch.stack([getattr(window, field) for window in windows])
 
     pelvis_world, betas = stacked("pelvis"), stacked("betas")
     size, frames = pelvis_world.shape[:2]
-    still = rng.random(size) < STILL_SHARE
-    camera = random_camera(pelvis_world.numpy(), rng, fps, still)
+    still = (rng.random(size) < STILL_SHARE) | in_world
+    if in_world:
+        belt = belt_travel(pelvis_world.numpy(), still, rng, fps)
+        in_room = escort_camera(pelvis_world.numpy() - belt, rng.uniform(0, 2 * np.pi, size), fps)
+        camera = replace(in_room, position=in_room.position + belt)
+    else:
+        camera = random_camera(pelvis_world.numpy(), rng, fps, still)
     camera_rotation, camera_position = _tensor(camera.rotation), _tensor(camera.position)
     rotations = turn_root(stacked("rotations"), camera_rotation.mT)
     pelvis = ((pelvis_world - camera_position)[..., None, :] @ camera_rotation)[..., 0, :]
     orientations, joints = pose_joints(body.rest_joints(betas)[:, None], rotations, pelvis)
-    told = rng.random(size) < np.where(still, 0.88, KNOWN_ROTATION_SHARE)
+    told = rng.random(size) < np.where(still, 0.88, KNOWN_ROTATION_SHARE) + in_world
     always = torch.ones(size, dtype=torch.bool)
     batch = Batch(
         rotations=rotations, pelvis=pelvis, betas=betas, joints=joints,
@@ -65,6 +75,8 @@ def film(
         has_rotations=always, has_world=always, has_floor=always, has_contact=always, has_force=always,
         rotation_is_known=torch.from_numpy(told), camera_is_still=torch.from_numpy(told & still),
     )  # fmt: skip
+    if in_world:
+        batch["told_position"] = _tensor(in_room.position)
     if as_poses:
         batch["initial_rotations"], batch["initial_pelvis"] = noise.noisy_motion(rotations, pelvis, rng)
         batch["initial_betas"] = betas
@@ -72,8 +84,8 @@ def film(
 
     offsets = body.keypoint_offsets(betas) + _tensor(noise.landmark_shifts(size, rng))
     points = attached_points(orientations, joints, tuple(KEYPOINT_JOINTS), offsets).numpy()
-    from_detector = np.arange(size) < int(DETECTOR_SHARE * size + rng.random())
-    observed = stack_observation(noise.noisy_joints(points, rng))
+    from_detector = np.arange(size) < int(DETECTOR_SHARE * size + rng.random()) * (not in_world)
+    observed = stack_observation(noise.noisy_joints(points, rng, 0.8 if in_world else 0.1))
     if from_detector.any():
         observed[from_detector] = _detect(points[from_detector], orientations[from_detector], detector, rng)
     spoiled = (noise.spoil(window, kind, rng) for window, kind in zip(observed, from_detector, strict=True))

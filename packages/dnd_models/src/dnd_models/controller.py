@@ -7,7 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import normalize
 
-from dnd_models.temporal import Trunk, neighbours, zero_linear
+from dnd_data.kinematics import rotate
+from dnd_models.temporal import Trunk, neighbours, tap_weights, zero_linear
 
 # Root, left leg, right leg, trunk and head, left arm and right arm each have their own attention.
 _GROUP_OF_JOINT = [0, 1, 2, 3, 1, 2, 3, 1, 2, 3, 1, 2, 3, 4, 5, 3, 4, 5, 4, 5, 4, 5, 4, 5]
@@ -33,7 +34,7 @@ def attend(rotations: Tensor, weights: Tensor) -> Tensor:
     agreement = (quaternions[:, 1:] * quaternions[:, :-1]).sum(-1, keepdim=True)
     signs = torch.where(agreement < 0, -1.0, 1.0).cumprod(1).to(rotations)
     continuous = torch.cat([quaternions[:, :1], quaternions[:, 1:] * signs], dim=1)
-    mean = (neighbours(continuous, weights.shape[-1] // 2) * weights[..., None, :]).sum(-1)
+    mean = rotate(neighbours(continuous, weights.shape[-1] // 2), weights)
     return roma.unitquat_to_rotmat(normalize(mean, dim=-1))
 
 
@@ -61,7 +62,7 @@ class Controller(nn.Module):
             content = (query[..., None] * neighbours(key, self.radius)).sum(-2)[:, :, _GROUP_OF_JOINT] / _KEY_SIZE
             lag = torch.arange(-self.radius, self.radius + 1).to(hidden)
             closeness = -out["reach"].clamp(-4, 3).exp()[..., None] * lag.square()
-            target = attend(initial_rotations, (content + closeness).softmax(-1))
+            target = attend(initial_rotations, tap_weights(content + closeness))
         return Control(
             target=target,
             frequency=NATURAL_FREQUENCY * (1.5 * out["stiffness"].tanh()).exp(),

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from dnd_data.force_labels import FRICTION
 from dnd_models.records import Camera
-from dnd_models.temporal import Trunk, curvature, slope, zero_linear
+from dnd_models.temporal import Trunk, curvature, slope, squash, zero_linear
 from dnd_models.view import CAMERA_FEATURES, camera_features, camera_turns, view_turn_rate
 
 MOTION_FEATURES = 3 * (3 * 24 + 3 * 5) + 6 * 4 + CAMERA_FEATURES
@@ -37,6 +37,8 @@ class Physics:
     """(B, T, 3): the centre of mass's to the next frame, level frame, m/s."""
     clearance: Tensor
     """(B, T): of the lowest heel or toe above the floor, in metres."""
+    balance: Tensor
+    """(B, T): how far the moment that the motion needs should decide the sharing of the force, from 0 to 1."""
     trust: Tensor
     """(B, T, 9): log weights of the evidence on the path, in the order of `TRUST_TERMS`."""
 
@@ -49,8 +51,8 @@ def motion_features(
     turned = view.mT[:, :, None] @ orientations[:, :, [0, 7, 8, 9], :, 1:]
     parts = [
         3 * points,
-        torch.asinh(40 * slope(points)),
-        torch.asinh(150 * curvature(points)),
+        squash(40 * slope(points)),
+        squash(150 * curvature(points)),
         turned,
         camera_features(soles_and_com[:, :, -1], view, camera),
     ]
@@ -63,7 +65,7 @@ class DyNet(nn.Module):
         self.trunk = Trunk(inputs, width, dilations, gru_size)
         sizes = {
             "contact": contacts, "force": 3 * contacts, "gravity": 4, "root_actuation": 6, "camera_acceleration": 3,
-            "camera_turn": 6, "velocity": 3, "clearance": 1, "trust": len(TRUST_TERMS),
+            "camera_turn": 6, "velocity": 3, "clearance": 1, "balance": 1, "trust": len(TRUST_TERMS),
         }  # fmt: skip
         self.heads = nn.ModuleDict({name: zero_linear(width, size) for name, size in sizes.items()})
 
@@ -92,5 +94,6 @@ class DyNet(nn.Module):
             view_turn=view_turn,
             velocity=out["velocity"],
             clearance=0.05 * out["clearance"][..., 0],
+            balance=(out["balance"][..., 0] + (1.0 if camera.in_world else -1.0)).sigmoid(),
             trust=7 * torch.tanh(out["trust"] / 7),
         )

@@ -14,7 +14,7 @@ from dnd_data.kinematics import rotate, view_frame
 from dnd_data.names import KEYPOINT_NAMES, LIMB_NAMES, PARENTS
 from dnd_models.records import Camera, InitialMotion, Keypoints
 from dnd_models.rotations import aim, from_columns
-from dnd_models.temporal import Trunk, curvature, local_mean, neighbours, slope, zero_linear
+from dnd_models.temporal import Trunk, curvature, local_mean, neighbours, slope, squash, tap_weights, zero_linear
 from dnd_models.view import CAMERA_FEATURES, camera_features
 
 FILTER_RADIUS = 4
@@ -50,7 +50,7 @@ class Lifter(nn.Module):
         hidden = self.trunk(_features(keypoints, camera, view, distance, hints, disagreement))
 
         taps = torch.arange(_TAPS).to(hidden) - FILTER_RADIUS
-        weights = (self.filters(hidden).unflatten(-1, (-1, _TAPS)) - 0.3 * taps.square()).softmax(-1)
+        weights = tap_weights(self.filters(hidden).unflatten(-1, (-1, _TAPS)) - 0.3 * taps.square())
         across, along = weights[:, :, :_LIMBS, None], weights[:, :, _LIMBS:-1, None]
         limb_weights = torch.cat([across, across, along], dim=-2)
         correction = 0.05 * self.correction(hidden).unflatten(-1, (-1, 3))
@@ -100,7 +100,7 @@ def fit_skeleton(rest_joints: Tensor, orientations: Tensor, limbs: Tensor) -> tu
     middles = reach([1, 2, 16, 17], [4, 5, 18, 19], torch.cat(roots, dim=2), torch.cat([knees, elbows], dim=2))
     reach([4, 5, 18, 19], [7, 8, 20, 21], middles, torch.cat([ankles, wrists], dim=2))
     fitted = torch.stack(turned, dim=2)
-    local = fitted[:, :, list(PARENTS[1:])].mT @ fitted[:, :, 1:]
+    local = fitted.index_select(2, torch.tensor(PARENTS[1:], device=fitted.device)).mT @ fitted[:, :, 1:]
     return torch.cat([fitted[:, :, :1], local], dim=2), pelvis
 
 
@@ -138,11 +138,11 @@ def _features(
     roughness = local_mean(curvature(limbs).abs().median(2).values, 10)
     parts = [
         3 * pose,
-        torch.asinh(30 * slope(pose)) * seen,
-        torch.asinh(12 * disagreement) * seen,
+        squash(30 * slope(pose)) * seen,
+        squash(12 * disagreement) * seen,
         seen - 0.5,
         20 * (usual - nominal),
-        torch.asinh(30 * (lengths - usual)),
+        squash(30 * (lengths - usual)),
         (roughness + 5e-4).log() + 5,
         2 * keypoints.from_detector[:, None, None].to(hints).expand_as(distance) - 1,
         camera_features(view[..., 2] * distance, view, camera),

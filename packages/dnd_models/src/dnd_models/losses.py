@@ -111,7 +111,7 @@ def _translation_loss(plan: Plan, motion: WorldMotion, soles: Tensor, to_true: T
 
 def _force_loss(plan: Plan, motion: WorldMotion, to_true: Tensor, truth: Truth) -> Tensor:
     loss = motion.com.new_zeros(())
-    proposed = plan.force * support_from(plan.contact)[..., None]
+    proposed = plan.physics.force @ plan.world_from_level.mT * support_from(plan.contact)[..., None]
     for force, weight in ((motion.force, 1.0), (proposed, 0.5)):
         error = force[:, :, :4] @ to_true.detach().mT - truth.batch["force"]
         feet = error.unflatten(2, (2, 2)).sum(3)
@@ -152,12 +152,12 @@ def _lifter_loss(lifted: Lifted, truth: Truth, body: Body) -> Tensor:
         + 20 * _mean(_length(hips.diff(dim=1)), truth.where(span=1))
         + 2 * _mean(_length((lifted.orientations - truth.orientations)[..., :2].flatten(-2)), valid)
         + 15 * _length(bones).mean()
-        + 0.1 * (lifted.motion.betas - batch["betas"]).square().mean()
+        + 0.1 * (lifted.motion.betas - batch["betas"]).abs().mean()
     )
 
 
 def _pose_error(rotations: Tensor, truth: Truth) -> Tensor:
-    return _mean((rotations - truth.batch["rotations"]).square().sum((-1, -2)), truth.where("rotations"))
+    return _mean(9 * (rotations - truth.batch["rotations"]).square().flatten(2).mean(-1), truth.where("rotations"))
 
 
 def _centred(joints: Tensor) -> Tensor:
@@ -170,7 +170,7 @@ def _project(points: Tensor) -> Tensor:
 
 def _length(vectors: Tensor) -> Tensor:
     """A norm whose gradient is safe at zero."""
-    return (vectors.square().sum(-1) + 1e-8).sqrt()
+    return (vectors.square() @ vectors.new_ones(vectors.shape[-1]) + 1e-8).sqrt()
 
 
 def _joint_mean(error: Tensor, truth: Truth) -> Tensor:

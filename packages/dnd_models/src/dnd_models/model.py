@@ -78,6 +78,8 @@ def model_input(batch: Batch) -> tuple[Keypoints | InitialMotion, Camera]:
     rotation = batch["camera_rotation"][:, :1].mT @ batch["camera_rotation"]
     rotation = torch.where(known[..., None, None], rotation, torch.eye(3).to(rotation))
     camera = Camera(rotation, known, batch["camera_is_still"], torch.zeros_like(batch["pelvis"]))
+    if "told_position" in batch:
+        camera = Camera(batch["camera_rotation"], known, camera.anchored, batch["told_position"], in_world=True)
     if "points" in batch:
         return Keypoints(batch["points"], batch["rays"], batch["visibility"], batch["from_detector"]), camera
     return InitialMotion(batch["initial_rotations"], batch["initial_pelvis"], batch["initial_betas"]), camera

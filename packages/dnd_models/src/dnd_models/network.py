@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from dnd_data.body import Body, Skeleton, pose_joints
-from dnd_data.kinematics import body_keypoints, centre_of_mass, contact_points, rotate, turn_root, view_frame
+from dnd_data.kinematics import body_keypoints, centre_of_mass, contact_points, rotate, segment_centres, turn_root, view_frame
+from dnd_models.balance import load_factors, needed_moment
 from dnd_models.config import Architecture
 from dnd_models.controller import Control, Controller
 from dnd_models.dynet import MOTION_FEATURES, DyNet, Physics, motion_features
@@ -102,6 +103,12 @@ class Network(nn.Module):
             world_from_level=world_from_level,
         )
         path = plan_path(physics, cues, camera, fps, find_levels)
+        with torch.no_grad():
+            applied = share_force(needed_force(path.com, fps), force, support)[:, :, :4]
+            centres = segment_centres(skeleton, orientations, joints) - com[:, :, None]
+            moment = needed_moment(centres, skeleton.segment_mass, fps)
+        factors = load_factors(applied, cues.soles.detach(), moment, physics.balance)
+        force = force * nn.functional.pad(factors, (0, force.shape[2] - 4), value=1.0)[..., None]
         return Plan(initial, lifted, skeleton, physics, control, cues, path, view, camera_rotation, world_from_level, force, fps)
 
     def _initial_motion(

@@ -86,7 +86,7 @@ def plan_path(physics: Physics, cues: Cues, camera: Camera, fps: float, find_lev
     fixed_camera = camera.position + belt + lift
     anchor_weight = camera.anchored[:, None, None] / (1 / trust["across"] + sight / trust["along"])
     if camera.in_world:
-        anchor_weight = anchor_weight + WORLD_DEVIATION**-2
+        anchor_weight = (trust["across"] * (DEVIATION["across"] / WORLD_DEVIATION) ** 2).expand_as(sight)
     positions = [
         (origin, start[1] * ~camera.anchored[:, None, None] * origin.new_tensor([1.0, 1.0, 0.0])),
         (fixed_camera + cues.from_camera, anchor_weight),

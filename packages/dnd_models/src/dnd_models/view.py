@@ -9,9 +9,9 @@ from torch import Tensor
 from dnd_data.kinematics import rotate
 from dnd_models.records import Camera
 from dnd_models.rotations import small_rotvec
-from dnd_models.temporal import curvature, slope
+from dnd_models.temporal import curvature, slope, squash
 
-CAMERA_FEATURES = 18
+CAMERA_FEATURES = 21
 
 
 def camera_turns(camera: Camera) -> tuple[Tensor, Tensor]:
@@ -28,7 +28,7 @@ def view_turn_rate(view: Tensor, turns: Tensor) -> Tensor:
 
 
 def camera_features(pelvis: Tensor, view: Tensor, camera: Camera) -> Tensor:
-    """How the pelvis (B, T, 3) moves against the camera, with any known turning taken out: (B, T, 18)."""
+    """How the pelvis (B, T, 3) moves against the camera, with any known turning taken out: (B, T, 21)."""
     turns, known = camera_turns(camera)
     known = torch.cat([known, known[:, -1:]], dim=1)
     travel = rotate(camera.rotation[:, :-1].mT, camera.position.diff(dim=1))
@@ -38,13 +38,14 @@ def camera_features(pelvis: Tensor, view: Tensor, camera: Camera) -> Tensor:
     distance = pelvis.norm(dim=-1, keepdim=True)
     flags = torch.stack([known, camera.anchored[:, None].expand_as(known)], dim=-1).to(pelvis)
     parts = [
-        torch.asinh(30 * step),
-        torch.asinh(150 * change),
-        torch.asinh(60 * view_turn_rate(view, turns)),
+        squash(30 * step),
+        squash(150 * change),
+        squash(60 * view_turn_rate(view, turns)),
         3 * view[..., :2, 2],
         2 * (distance / 4).log().clamp(-1, 1),
         2 * flags - 1,
-        torch.asinh(30 * slope(distance)),
-        torch.asinh(300 * curvature(pelvis).abs()) - 1,
+        2 * camera.in_world * rotate(view.mT, camera.rotation[..., 2, :]),
+        squash(30 * slope(distance)),
+        squash(300 * curvature(pelvis).abs()) - 1,
     ]
     return torch.cat(parts, dim=-1)

@@ -11,8 +11,8 @@ PLANTED_M = 0.04
 _MASS_SHARES = {"hip": 0.17, "knee": 0.085, "ankle": 0.035, "shoulder": 0.175, "elbow": 0.023, "wrist": 0.012}
 
 
-def newton_loads(points: np.ndarray, fps: float) -> np.ndarray:
-    """Each foot's vertical force, (T, 2) in body weights, from world keypoints (T, K, 3) with heels and toe tips."""
+def newton_forces(points: np.ndarray, fps: float) -> np.ndarray:
+    """Each foot's force, (T, 2, 3) in body weights, from world keypoints (T, K, 3) with heels and toe tips."""
     points = low_pass(np.nan_to_num(points), fps, CUTOFF_HZ)
 
     def pair(part: str) -> np.ndarray:
@@ -29,4 +29,4 @@ def newton_loads(points: np.ndarray, fps: float) -> np.ndarray:
     left, right = ends[..., :2].mean(2).swapaxes(0, 1)
     towards_left = ((pressure - right) * (left - right)).sum(-1) / np.square(left - right).sum(-1)
     share = np.where(planted.all(-1), towards_left.clip(0, 1), planted[:, 0])
-    return np.stack([share, 1 - share], axis=-1) * (vertical * planted.any(-1))[:, None]
+    return np.stack([share, 1 - share], axis=-1)[..., None] * (force * (planted.any(-1) & (vertical > 0))[:, None])[:, None]

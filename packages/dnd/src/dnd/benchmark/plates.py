@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 from dnd.anatomy import leg_moments
-from dnd.benchmark.newton import newton_loads
+from dnd.benchmark.newton import newton_forces
 from dnd.benchmark.scores import Estimator, Scores
-from dnd.benchmark.simulated import FPS, film_keypoints, foot_loads
+from dnd.benchmark.simulated import FPS, film_keypoints, foot_forces
 from dnd.inputs import read_tracks
 from dnd_data.body import Body
 from dnd_data.motion import Motion
@@ -29,15 +29,15 @@ class Trial:
     activity: str
     track: KeypointTrack
     mass: float
-    loads: np.ndarray
-    """(T, 2), each foot's measured vertical force in body weights."""
+    forces: np.ndarray
+    """(T, 2, 3), measured under each foot, in body weights."""
     scored: np.ndarray
     newton_percent: float
 
-    def error(self, loads: torch.Tensor, fps: float) -> torch.Tensor:
-        rows = np.arange(len(loads)) * self.track.fps / fps
+    def error(self, forces: torch.Tensor, fps: float) -> torch.Tensor:
+        rows = np.arange(len(forces)) * self.track.fps / fps
         scored = interpolate(self.scored.astype(float), rows) > 0.99
-        return metrics.force_error(loads, torch.from_numpy(interpolate(self.loads, rows)), torch.from_numpy(scored))
+        return metrics.force_error(forces, torch.from_numpy(interpolate(self.forces, rows)), torch.from_numpy(scored))
 
 
 def load_trials(folder: Path, body: Body) -> list[Trial]:
@@ -49,9 +49,9 @@ def load_trials(folder: Path, body: Body) -> list[Trial]:
         assert isinstance(track, KeypointTrack)
         with np.load(folder / f"{row['trial']}_truth.npz") as truth:
             mass = float(truth["mass"])
-            loads, scored = truth["force"][..., 2].astype(float) / (mass * GRAVITY), truth["scored"]
+            forces, scored = truth["force"].astype(float) / (mass * GRAVITY), truth["scored"]
         activity = row["activity"].partition(" (")[0]
-        trials.append(Trial(row["trial"], activity, track, mass, loads, scored, float(row["newton_baseline_percent"])))
+        trials.append(Trial(row["trial"], activity, track, mass, forces, scored, float(row["newton_baseline_percent"])))
     return trials
 
 
@@ -62,7 +62,7 @@ def score_plates(folder: Path, body: Body, run: Estimator) -> Scores:
     for trial in trials:
         motion = run(trial.track, trial.mass, None)
         measure = f"Force error, clean, {trial.activity} (%)"
-        scores.add(measure, trial.error(foot_loads(motion), motion.fps))
+        scores.add(measure, trial.error(foot_forces(motion), motion.fps))
         scores.add(measure, trial.newton_percent, "newton")
         if trial.name == MOMENT_TRIAL:
             moment_error = _moment_error(motion, folder / f"{trial.name}_id.sto")
@@ -71,8 +71,8 @@ def score_plates(folder: Path, body: Body, run: Estimator) -> Scores:
         measure = f"Force error, noisy and hand-held, {trial.activity} (%)"
         for draw in range(NOISE_DRAWS):
             track, in_world = noisy_trial(trial, np.random.default_rng([index, draw]))
-            scores.add(measure, trial.error(foot_loads(run(track, trial.mass, None)), FPS))
-            scores.add(measure, trial.error(torch.from_numpy(newton_loads(in_world, FPS)), FPS), "newton")
+            scores.add(measure, trial.error(foot_forces(run(track, trial.mass, None)), FPS))
+            scores.add(measure, trial.error(torch.from_numpy(newton_forces(in_world, FPS)), FPS), "newton")
     return scores
 
 

@@ -46,7 +46,7 @@ def score_takes(takes: list[Take], body: Body, run: Estimator, title: str) -> Sc
         points = np.where(_GIVEN[:, None], body_keypoints(body, betas, rotations, pelvis).numpy(), np.nan)
         track, camera = film_keypoints(points, np.random.default_rng(index))
         motion = run(track, None, None)
-        _score_pose(scores, motion, track, torch.from_numpy(to_camera(joints[None].numpy(), camera)[0, :, _LIMBS]).transpose(0, 1))
+        _score_pose(scores, motion, track, torch.from_numpy(to_camera(joints[None].numpy(), camera)[0][:, _LIMBS]))
         _score_world(scores, motion, joints, camera)
         _score_world(scores, run(replace(track, camera_rotation=None), None, None), joints, camera, ", rotation unknown")
         _score_physics(scores, motion, take, joints)
@@ -57,9 +57,9 @@ def score_takes(takes: list[Take], body: Body, run: Estimator, title: str) -> Sc
     return scores
 
 
-def foot_loads(motion: Motion) -> torch.Tensor:
-    """Each foot's vertical force, (T, 2), in body weights."""
-    return torch.from_numpy(motion.grf[:, :4, 2].reshape(-1, 2, 2).sum(-1) / (motion.mass * GRAVITY))
+def foot_forces(motion: Motion) -> torch.Tensor:
+    """The force on each foot, (T, 2, 3), in body weights."""
+    return torch.from_numpy(motion.grf[:, :4].reshape(-1, 2, 2, 3).sum(2) / (motion.mass * GRAVITY))
 
 
 def _score_pose(scores: Scores, motion: Motion, track: KeypointTrack, truth: torch.Tensor) -> None:
@@ -97,4 +97,4 @@ def _score_physics(scores: Scores, motion: Motion, take: Take, joints: torch.Ten
 
 
 def _force_error(motion: Motion, take: Take) -> torch.Tensor:
-    return metrics.force_error(foot_loads(motion), take.force[..., 2].unflatten(1, (2, 2)).sum(-1).double())
+    return metrics.force_error(foot_forces(motion), take.force.unflatten(1, (2, 2)).sum(2).double())

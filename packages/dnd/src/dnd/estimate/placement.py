@@ -6,8 +6,7 @@ import numpy as np
 import torch
 
 from dnd.estimate.clock import Rows
-from dnd.estimate.stretches import ESCORT_OFFSET
-from dnd_data.handheld import look_at
+from dnd_data.handheld import ESCORT_OFFSET, look_at
 from dnd_data.records import Track
 from dnd_models.rotations import about_vertical, heading
 

@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 import torch
-from scipy.ndimage import gaussian_filter1d
 from torch import Tensor
 
-from dnd_data.handheld import look_at
+from dnd_data.handheld import escort_camera
 from dnd_data.names import LIMB_NAMES
 from dnd_data.observe import fill_gaps, stack_observation
 from dnd_data.records import KeypointTrack, PoseTrack, Track
@@ -19,8 +18,6 @@ LONGEST_BRIDGE_S = 0.5
 SHORTEST_STRETCH_S = 0.3
 FEWEST_LIMB_JOINTS = 4
 CLOCK_TOLERANCE = 0.04
-# World-frame input is filmed from here, relative to the hips, since the networks read camera frames.
-ESCORT_OFFSET = np.array([0.0, -4.0, 0.4])
 
 
 @dataclass(frozen=True)
@@ -98,8 +95,8 @@ def _camera(track: Track, rows: slice, at: np.ndarray, hips: np.ndarray) -> Came
     rotation, known, position = np.tile(np.eye(3), (frames, 1, 1)), np.ones(frames, bool), np.zeros((frames, 3))
     in_world = track.frame == "world"
     if in_world:
-        rotation[:] = look_at(ESCORT_OFFSET, np.zeros(3))
-        position = gaussian_filter1d(hips, 30.0, axis=0, mode="nearest") + ESCORT_OFFSET
+        escort = escort_camera(hips[None], np.zeros(1))
+        rotation, position = escort.rotation[0], escort.position[0]
     elif track.camera_rotation is not None and not track.camera_is_still:
         measured = track.camera_rotation[rows]
         found = np.isfinite(measured).all((1, 2))

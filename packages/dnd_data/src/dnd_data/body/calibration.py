@@ -9,9 +9,8 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from scipy.spatial.transform import Rotation
 
 from dnd_data.body.retarget import ANKLES, BALLS, CHEST, ELBOWS, HANDS, HEAD, HIPS, KNEES, PELVIS, SHOULDERS, WRISTS
-from dnd_data.directions import across, dot, frame_from, ramp, swing, turned, unit
+from dnd_data.directions import X, Y, Z, across, dot, frame_from, ramp, swing, turned, unit
 
-X, Y, Z = range(3)
 _UP = np.array([0.0, 0.0, 1.0])
 _OUTWARD = np.array([[1.0], [-1.0]])
 _USUAL_FOOT_SLOPE = np.radians(20)  # Of the line from the ankle down to the ball, when the sole is flat.

@@ -10,7 +10,9 @@ import numpy as np
 
 from dnd_data.body import load_body, pose_joints
 from dnd_data.datasets.clips import Clip
-from dnd_data.datasets.sources import Download, Settings, Source, Split, read_gender, smpl_clip
+from dnd_data.datasets.sources import Download, Settings, Source, Split, smpl_clip
+from dnd_data.errors import InputError
+from dnd_data.readers.estimators import amass as amass_file
 from dnd_data.records import PoseTrack
 from dnd_data.signals import runs
 from dnd_data.takes import make_take
@@ -23,14 +25,14 @@ HELD_OUT: dict[Split, set[str]] = {
 }
 SHORTEST_S = 0.5
 LONGEST_FLIGHT_S = 1.0
-SMPLX_POSE_SIZE = 165
 
 
 def sources(settings: Settings, split: Split) -> list[Source]:
     """One for each `.npz` file. Those that give only a shape hold no clip."""
     folder = DOWNLOAD.folder(settings.root)
-    # Links to subsets are followed, which a recursive search would not do.
-    files = sorted(file for depth in (2, 3, 4) for file in folder.glob("*/" * depth + "[!.]*.npz"))
+    # Only a folder of its own tells AMASS from other archives. A recursive search would not follow links to subsets.
+    depths = (2, 3, 4) if folder.name.lower() in DOWNLOAD.folder_names else ()
+    files = sorted(file for depth in depths for file in folder.glob("*/" * depth + "[!.]*.npz"))
     names = {file: file.relative_to(folder).as_posix() for file in files}
     chosen = {file: name for file, name in names.items() if _split_of(name) == split}
     if not chosen:
@@ -45,15 +47,16 @@ def _split_of(name: str) -> Split:
 
 
 def _read(file: Path, name: str, settings: Settings) -> Iterator[Clip]:
-    with np.load(file, allow_pickle=False) as data:
-        if "poses" not in data or "trans" not in data:
-            return
-        fps = next((rate for pattern, rate in settings.amass_rates.items() if fnmatch(name, pattern)), None)
-        fps = fps or float(data["mocap_frame_rate" if "mocap_frame_rate" in data else "mocap_framerate"])
-        poses, transl, betas, gender = data["poses"], data["trans"], data["betas"], read_gender(data["gender"])
-    if poses.shape[1] == SMPLX_POSE_SIZE:  # Its betas mean nothing to SMPL.
-        betas = np.zeros(10)
-    clip = smpl_clip(name, fps, (np.pad(poses[:, :66], ((0, 0), (0, 6))), transl, betas), gender, settings.smpl_dir)
+    arrays = amass_file.load_arrays(file)
+    if not amass_file.matches(arrays):
+        return
+    result = amass_file.parse(file, arrays)
+    fps = next((rate for pattern, rate in settings.amass_rates.items() if fnmatch(name, pattern)), result.fps)
+    if fps is None or not fps > 0:
+        raise InputError(file, "it has no frame rate", "Give one in the data's amass_rates")
+    (person,) = result.people
+    betas = np.zeros(10) if person.betas is None else person.betas
+    clip = smpl_clip(name, fps, (person.rotations, person.transl, betas), result.gender, settings.smpl_dir)
     for start, stop in runs(clip.valid):
         if stop - start >= SHORTEST_S * fps:
             yield _labelled(clip[start:stop], settings)

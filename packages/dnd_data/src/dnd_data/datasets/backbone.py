@@ -51,23 +51,30 @@ class BackboneCache:
         return folder
 
     def add_to(self, clip: Clip) -> Clip:
-        """The clip with the `initial_` fields, which are NaN in its invalid frames."""
+        """The clip with the backbone's motion."""
         assert clip.images is not None and clip.boxes is not None and clip.intrinsics is not None
         rows = np.flatnonzero(clip.valid)
         boxes = clip.boxes[rows]
-        path = self.folder / f"{digest(clip.images, rows.tolist(), boxes.round(1).tolist(), clip.intrinsics.tolist())}.npz"
+        name = digest(clip.images, rows.tolist(), boxes.round(1).tolist(), clip.intrinsics.tolist())
+        path = self.folder / f"{name}.npz"
         if not path.is_file():
-            results = self._backbone.estimate(clip.images.read(rows.tolist()), boxes, clip.intrinsics)
+            results = self.loaded.estimate(clip.images.read(rows.tolist()), boxes, clip.intrinsics)
             with atomic_write(path) as scratch:
                 np.savez(scratch, rotations=results[0], pelvis=results[1], betas=results[2])
-        rotations, pelvis = np.full((len(clip), 24, 3, 3), np.nan), np.full((len(clip), 3), np.nan)
         with np.load(path) as stored:
-            rotations[rows], pelvis[rows], betas = stored["rotations"], stored["pelvis"], stored["betas"]
-        return replace(clip, initial_rotations=rotations, initial_pelvis=pelvis, initial_betas=np.median(betas, axis=0))
+            return with_estimates(clip, stored["rotations"], stored["pelvis"], stored["betas"])
 
     @cached_property
-    def _backbone(self) -> Backbone:
+    def loaded(self) -> Backbone:
+        """The backbone itself, which is not loaded while the cache has every answer."""
         return self.kind(self.weights)
+
+
+def with_estimates(clip: Clip, rotations: np.ndarray, pelvis: np.ndarray, betas: np.ndarray) -> Clip:
+    """The clip with a backbone's results for its valid frames as the `initial_` fields. The others are NaN."""
+    all_rotations, all_pelvis = np.full((len(clip), 24, 3, 3), np.nan), np.full((len(clip), 3), np.nan)
+    all_rotations[clip.valid], all_pelvis[clip.valid] = rotations, pelvis
+    return replace(clip, initial_rotations=all_rotations, initial_pelvis=all_pelvis, initial_betas=np.median(betas, 0))
 
 
 def digest(*parts: object) -> str:

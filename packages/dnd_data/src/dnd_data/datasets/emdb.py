@@ -9,9 +9,11 @@ import numpy as np
 
 from dnd_data.datasets.clips import Clip
 from dnd_data.datasets.images import Images
-from dnd_data.datasets.sources import Download, Settings, Source, Split, filmed, read_gender, smpl_clip
+from dnd_data.datasets.sources import Download, Settings, Source, Split, filmed, smpl_clip
 from dnd_data.errors import InputError
 from dnd_data.readers import safe_pickle
+from dnd_data.readers.estimators.amass import read_gender
+from dnd_data.readers.estimators.fields import pose_matrices
 
 DOWNLOAD = Download("EMDB", ("emdb",), "https://eth-ait.github.io/emdb")
 FPS = 30.0
@@ -32,7 +34,7 @@ def _read(file: Path, settings: Settings) -> Iterator[Clip]:
     if not data[f"emdb{settings.emdb_subset}"]:
         return
     name, smpl, camera = file.stem.removesuffix("_data"), data["smpl"], data["camera"]
-    parameters = np.concatenate([smpl["poses_root"], smpl["poses_body"]], axis=1), smpl["trans"], smpl["betas"]
+    parameters = pose_matrices(np.hstack([smpl["poses_root"], smpl["poses_body"]])), smpl["trans"], smpl["betas"]
     clip = smpl_clip(name, FPS, parameters, read_gender(data["gender"]), settings.smpl_dir, y_up=True)
     images = Images(str(file.parent / "images"), "%05d.jpg")
     clip = filmed(clip, camera["extrinsics"], camera["intrinsics"], images, data["good_frames_mask"], y_up=True)

@@ -17,6 +17,7 @@ from dnd_data.datasets.clips import Clip
 from dnd_data.datasets.images import Images, count_frames
 from dnd_data.datasets.regressor import SWAP_LEGS, as_smpl_joints, load_regressor
 from dnd_data.datasets.sources import Download, Settings, Source, Split, filmed, smpl_clip
+from dnd_data.readers.estimators.fields import pose_matrices
 
 DOWNLOAD = Download("Human3.6M", ("h36m", "human3.6m", "human36m"), "http://vision.imar.ro/human3.6m")
 FPS, STRIDE = 25.0, 2
@@ -121,7 +122,8 @@ def _with_fits(clip: Clip, fits: dict[str, Any], keys: list[str], settings: Sett
         np.array([np.ravel(fits[key][field]) if key in fits else np.full(size, np.nan) for key in keys])
         for field, size in (("pose", 72), ("trans", 3), ("shape", 10))
     )
-    fitted = smpl_clip(clip.name, FPS, (poses, transl, np.nanmedian(betas, axis=0)), "neutral", settings.smpl_dir)
+    parameters = pose_matrices(poses), transl, np.nanmedian(betas, axis=0)
+    fitted = smpl_clip(clip.name, FPS, parameters, "neutral", settings.smpl_dir)
     misfit = np.linalg.norm(fitted.joints - clip.joints, axis=-1)[:, clip.has_joint].mean(-1)
     valid = clip.valid & fitted.valid & (misfit < _MISALIGNED_FIT_M)
     return replace(fitted, valid=valid, h36m_joints=clip.h36m_joints) if valid.mean() > 0.5 else clip

@@ -1,5 +1,7 @@
 """Drawing from a weighted mix of datasets. A draw depends on its number alone, so a resumed run repeats nothing."""
 
+import math
+import os
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +12,7 @@ import pytorch_lightning as pl
 from pytorch_lightning.trainer.states import TrainerFn
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
+from dnd_data.datasets.regressor import load_regressor
 from dnd_data.datasets.sources import Split
 from dnd_data.datasets.store import READERS, Store, StoredClip
 from dnd_data.errors import InputError
@@ -75,7 +78,6 @@ class MixedData(pl.LightningDataModule):
         steps_per_epoch: Batches in a training epoch.
         validation_steps: Batches on which the validation and test losses are taken; always the same ones.
         workers: Loading processes for each training process.
-        seed: Of the training draws.
     """
 
     span = 1
@@ -92,17 +94,18 @@ class MixedData(pl.LightningDataModule):
         steps_per_epoch: int = 1000,
         validation_steps: int = 16,
         workers: int = 0,
-        seed: int = 0,
     ) -> None:
         super().__init__()
         self.weights, self.test_on = {name: weight for name, weight in weights.items() if weight != 0}, test_on
         if unknown := sorted({*weights, test_on} - set(READERS)):
             raise InputError(root, f"no dataset is called {unknown[0]!r}", f"Choose from {', '.join(READERS)}")
-        if not all(weight > 0 for weight in self.weights.values()) or min(fps, batch_size, steps_per_epoch) <= 0:
-            raise InputError(root, "a weight, fps, batch_size or steps_per_epoch is not positive", "Correct the setting")
+        counts = {"fps": fps, "batch_size": batch_size, "steps_per_epoch": steps_per_epoch}
+        for name, value in (counts | {f"weight of {name}": share for name, share in self.weights.items()}).items():
+            if not 0 < value < math.inf:
+                raise InputError(root, f"the data's {name} is {value}", "Give a positive number")
         self.root, self.cache_dir = (Path(folder).expanduser().absolute() for folder in (root, cache_dir))
         self.smpl_dir = str(Path(smpl_dir).expanduser().absolute() if smpl_dir else self.root / "smpl")
-        self.fps, self.batch_size, self.workers, self.seed = fps, batch_size, workers, seed
+        self.fps, self.batch_size, self.workers = fps, batch_size, workers
         self.steps_per_epoch, self.validation_steps = steps_per_epoch, validation_steps
 
     @cached_property
@@ -119,18 +122,21 @@ class MixedData(pl.LightningDataModule):
         parts = [(name, split) for split in splits for name in self._shares(split)]
         for name, split in parts:
             READERS[name](self.store.settings, split)
+        if any(name == "h36m" or (name, split) == ("3dpw", "test") for name, split in parts):
+            load_regressor(Path(self.smpl_dir))
         for name, split in parts:
             self.store.clips(name, split)
 
     def draws(self, split: Split) -> Draws:
-        """A split's samples. Those for validation and testing do not depend on the seed."""
+        """A split's samples. Only those for training follow Lightning's `seed_everything`."""
         shares = self._shares(split)
         spans = [Spans(self.store.clips(name, split), self.span) for name in shares]
         for name, each in zip(shares, spans, strict=True):
             if not each.runs:
                 cause = f"no clip in the {split} split of {name} has {self.span} valid frames in a row"
                 raise InputError(self.root, cause, "Use a shorter window")
-        return Draws(spans, list(shares.values()), self.sampling(split), self.seed + 1 if split == "train" else 0)
+        seed = 1 + int(os.environ.get("PL_GLOBAL_SEED", 0)) if split == "train" else 0
+        return Draws(spans, list(shares.values()), self.sampling(split), seed)
 
     def train_dataloader(self) -> DataLoader:
         return self._loader("train", self.steps_per_epoch, lambda: self.trainer.current_epoch if self.trainer else 0)

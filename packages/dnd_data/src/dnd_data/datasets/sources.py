@@ -3,19 +3,19 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
-from scipy.spatial.transform import Rotation
 
 from dnd_data.body import Body, load_body, pose_joints
 from dnd_data.datasets.clips import Clip
 from dnd_data.datasets.images import Images, boxes_around
 from dnd_data.errors import InputError
+from dnd_data.readers.world import z_up_from
 
 Split = Literal["train", "validation", "test"]
-Z_UP_FROM_Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, 1.0, 0.0]])
+Z_UP_FROM_Y_UP = z_up_from("+y")
 
 
 @dataclass(frozen=True)
@@ -67,16 +67,6 @@ class Download:
         )
 
 
-def read_gender(value: Any) -> str:
-    """From a word or its first letter, as text or bytes, bare or in an array."""
-    value = np.asarray(value).item()
-    text = (value.decode("latin1") if isinstance(value, bytes) else str(value)).strip().lower()
-    for gender in ("female", "male", "neutral"):
-        if text in (gender, gender[0]):
-            return gender
-    raise ValueError(f"the gender {text!r} is unknown")
-
-
 def smpl_clip(
     name: str,
     fps: float,
@@ -86,11 +76,10 @@ def smpl_clip(
     *,
     y_up: bool = False,
 ) -> Clip:
-    """A clip without a camera, from world `parameters`: poses (T, 72), `transl` (T, 3) and betas. NaN is invalid."""
-    poses, transl, betas = (np.array(part, dtype=float) for part in parameters)
+    """A clip without a camera, from world `parameters`: rotations (T, 24, 3, 3), `transl` (T, 3) and betas."""
+    rotations, transl, betas = (np.array(part, dtype=float) for part in parameters)
     betas = betas.ravel()[:10]
-    valid = np.isfinite(poses).all(-1) & np.isfinite(transl).all(-1)
-    rotations = Rotation.from_rotvec(np.nan_to_num(poses).reshape(-1, 3)).as_matrix().reshape(len(poses), 24, 3, 3)
+    valid = np.isfinite(rotations).all((1, 2, 3)) & np.isfinite(transl).all(-1)
     body = load_body(smpl_dir, gender)
     rest = body.rest_joints(torch.from_numpy(betas))
     pelvis = rest[0].numpy() + transl

@@ -9,8 +9,10 @@ import numpy as np
 
 from dnd_data.datasets.clips import Clip
 from dnd_data.datasets.images import Images
-from dnd_data.datasets.sources import Download, Settings, Source, Split, filmed, read_gender, smpl_clip
+from dnd_data.datasets.sources import Download, Settings, Source, Split, filmed, smpl_clip
 from dnd_data.readers import safe_pickle
+from dnd_data.readers.estimators.amass import read_gender
+from dnd_data.readers.estimators.fields import pose_matrices
 
 DOWNLOAD = Download("3DPW", ("3dpw", "pw3d"), "https://virtualhumans.mpi-inf.mpg.de/3DPW")
 FPS = 30.0
@@ -32,7 +34,7 @@ def _read(file: Path, image_folder: Path, settings: Settings) -> Iterator[Clip]:
     data = safe_pickle.load(file)
     images = Images(str(image_folder), "image_%05d.jpg")
     for actor, gender in enumerate(data["genders"] if "genders" in data else data["gender"]):
-        parameters = data["poses"][actor], data["trans"][actor], data["betas"][actor]
+        parameters = pose_matrices(data["poses"][actor]), data["trans"][actor], data["betas"][actor]
         clip = smpl_clip(f"{file.stem}_{actor}", FPS, parameters, read_gender(gender), settings.smpl_dir, y_up=True)
         # The official evaluation's rule.
         valid = np.asarray(data["campose_valid"][actor]).astype(bool) & np.any(data["poses2d"][actor], axis=(1, 2))

@@ -11,11 +11,10 @@ from dnd_data.body import load_body
 from dnd_data.datasets.clips import Clip
 from dnd_data.datasets.store import StoredClip
 from dnd_data.kinematics import turn_root
+from dnd_data.readers.estimators.hybrik import CROP_FOCAL
 from dnd_data.records import Batch
 from dnd_data.simulation import film
 from dnd_data.takes import Take
-
-CROP_FOCAL = 1000 / 256  # In widths of the crop, as HybrIK assumes.
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Training HybrIK."""
 
+from bisect import bisect
+
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.utilities.types import OptimizerLRSchedulerConfig
@@ -7,6 +9,7 @@ from torch import Tensor
 
 from dnd_data.body import load_body, pose_joints
 from dnd_data.datasets.crops import Crop
+from dnd_data.errors import InputError
 from dnd_data.names import LIMB_JOINTS
 from dnd_models import metrics
 from dnd_models.hybrik.ik import pose_points, shape_space, twists_of
@@ -20,7 +23,7 @@ class HybrIKModule(pl.LightningModule):
     """Supervises the heatmaps and the three heads. The inverse kinematics has nothing to learn.
 
     Args:
-        architecture: Sizes of the network.
+        sizes: Of the network.
         start_from: `imagenet` downloads the ResNet's weights from the Hugging Face hub; a path names a HybrIK
             checkpoint, which brings its own sizes; null starts from random weights.
         learning_rate: Adam's.
@@ -31,7 +34,7 @@ class HybrIKModule(pl.LightningModule):
 
     def __init__(
         self,
-        architecture: Architecture | None = None,
+        sizes: Architecture | None = None,
         start_from: str | None = None,
         learning_rate: float = 1e-3,
         milestones: tuple[int, ...] = (90, 120),
@@ -42,7 +45,7 @@ class HybrIKModule(pl.LightningModule):
         self.learning_rate, self.milestones, self.start_from = learning_rate, milestones, start_from
         self.body = load_body(smpl_dir)
         if start_from in (None, "imagenet"):
-            self.network = HybrIK(architecture or Architecture(), *shape_space(self.body))
+            self.network = HybrIK(sizes or Architecture(), *shape_space(self.body))
         else:
             self.network = load_hybrik(str(start_from)).train()
 
@@ -79,16 +82,18 @@ class HybrIKModule(pl.LightningModule):
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
         optimizer = torch.optim.Adam(self.parameters(), self.learning_rate)
-        return {"optimizer": optimizer, "lr_scheduler": torch.optim.lr_scheduler.MultiStepLR(optimizer, self.milestones)}
+        cuts = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda epoch: 0.1 ** bisect(sorted(self.milestones), epoch))
+        return {"optimizer": optimizer, "lr_scheduler": cuts}
 
-    def on_save_checkpoint(self, checkpoint: dict) -> None:
-        # The scheduler's Counter is no plain data, and would stop the checkpoint from being loaded safely.
-        for scheduler in checkpoint.get("lr_schedulers", []):
-            scheduler["milestones"] = dict(scheduler["milestones"])
+    def on_test_start(self) -> None:
+        if self.start_from in (None, "imagenet") and self.trainer.ckpt_path is None:
+            remedy = "Train first, or name a checkpoint with --model.start_from"
+            raise InputError(self.trainer.default_root_dir, "there is no trained HybrIK to test", remedy)
 
     def _predict(self, batch: Crop) -> Prediction:
         if (size := batch["image"].shape[1]) != self.network.crop_size:
-            raise ValueError(f"The data's crop_size is {size}, but the network's is {int(self.network.crop_size)}.")
+            cause = f"the data's crop_size is {size}, but the network's is {int(self.network.crop_size)}"
+            raise InputError(self.trainer.default_root_dir, cause, "Make them equal")
         return self.network(batch["image"])
 
     def _score(self, stage: str, batch: Crop) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 import torch
 from einops import rearrange
@@ -20,7 +21,7 @@ PIXEL_DEVIATION = (0.225, 0.224, 0.229)
 class Architecture:
     """The defaults are those of the published ResNet-34 checkpoint."""
 
-    depth: int = 34
+    depth: Literal[18, 34] = 34
     width: int = 64
     crop_size: int = 256
     heatmap_channels: int = 256

@@ -4,8 +4,11 @@ from collections import OrderedDict
 
 from torch import Tensor, nn
 
+from dnd_data.errors import InputError
+
 BLOCKS = {18: (2, 2, 2, 2), 34: (3, 4, 6, 3)}
 IMAGENET_REPOSITORY = "timm/resnet{depth}.a1_in1k"
+IMAGENET_WIDTH = 64
 
 
 class ResNet(nn.Sequential):
@@ -25,14 +28,22 @@ class ResNet(nn.Sequential):
             first = _Block(channels // 2 if stage else channels, channels)
             layers[f"layer{stage + 1}"] = nn.Sequential(first, *(_Block(channels, channels) for _ in range(count - 1)))
         super().__init__(OrderedDict(layers))
-        self.depth = depth
+        self.depth, self.width = depth, width
 
     def load_imagenet(self) -> None:
         """Take the ImageNet weights from the Hugging Face hub, or from its cache."""
         from huggingface_hub import hf_hub_download
         from safetensors.torch import load_file
 
-        weights = load_file(hf_hub_download(IMAGENET_REPOSITORY.format(depth=self.depth), "model.safetensors"))
+        repository = IMAGENET_REPOSITORY.format(depth=self.depth)
+        if self.width != IMAGENET_WIDTH:
+            remedy = f"Use a width of {IMAGENET_WIDTH}, or set start_from to null"
+            raise InputError(repository, f"its weights do not fit a ResNet of width {self.width}", remedy)
+        try:
+            weights = load_file(hf_hub_download(repository, "model.safetensors"))
+        except OSError as error:
+            remedy = "Connect to the network, or set start_from to a HybrIK checkpoint or to null"
+            raise InputError(repository, "it cannot be fetched from the Hugging Face hub", remedy) from error
         self.load_state_dict({name: value for name, value in weights.items() if not name.startswith("fc.")})
 
 

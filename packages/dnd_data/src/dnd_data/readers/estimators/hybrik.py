@@ -1,0 +1,38 @@
+"""HybrIK's `res.pk`: one person in the camera frame."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dnd_data.readers.estimators.fields import Fields
+from dnd_data.readers.estimators.lens import choose_lens
+from dnd_data.readers.estimators.result import Person, Result
+
+CROP_FOCAL = 1000 / 256  # HybrIK's focal length, in widths of the crop.
+
+
+def parse(path: Path, content: dict[str, Any], focal_px: float | None) -> Result:
+    fields = Fields(path, "HybrIK", content)
+    rotations = fields.matrices("pred_thetas", None, 24)
+    count = len(rotations)
+    sizes = np.column_stack([fields.rows("width", count), fields.rows("height", count)])
+    intrinsics, notice = choose_lens(fields, sizes, focal_px)
+    pelvis, corners = fields.rows("transl", count, 3), fields.rows("bbox", count, 4)
+    side = corners[:, 2] - corners[:, 0]
+    pelvis[:, 2] *= intrinsics[0, 0] / (CROP_FOCAL * np.where(side > 0, side, np.nan))
+    betas = fields.betas("pred_betas")
+    person = Person(
+        frames=_frames(fields, count), rotations=rotations, transl=pelvis, betas=betas, transl_is_pelvis=True
+    )
+    return Result(estimator=fields.estimator, people=[person], up=None, intrinsics=intrinsics, notices=(notice,))
+
+
+def _frames(fields: Fields, count: int) -> np.ndarray:
+    """The demo numbers its images from 1, and skips those before it first finds the person."""
+    names = np.ravel(fields["img_path"]) if "img_path" in fields else []
+    numbers = [int(match[1]) for name in names if (match := re.search(r"(?<!\d)(\d{1,8})\.\w+$", str(name)))]
+    if len(set(numbers)) != count or len(numbers) != count:
+        return np.arange(count)
+    return np.array(numbers) - min(1, *numbers)
