@@ -84,3 +84,11 @@ def camera(frames, fps, azimuth=0.0, moving=True):
 
 def project(points_camera, intrinsics):
     return (points_camera / points_camera[..., 2:]) @ intrinsics[:2].T
+
+
+def levelled(points, target):
+    """`points` under the one rigid motion that takes them nearest to `target`, as levelling a floor applies one."""
+    centres = points.mean((0, 1)), target.mean((0, 1))
+    turn = Rotation.align_vectors((target - centres[1]).reshape(-1, 3), (points - centres[0]).reshape(-1, 3))[0]
+    assert turn.magnitude() < 0.05
+    return (points - centres[0]) @ turn.as_matrix().T + centres[1]

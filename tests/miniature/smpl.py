@@ -19,6 +19,18 @@ SIZES = {"neutral": 1.0, "female": 0.95, "male": 1.04}
 REST_PELVIS = np.array([-0.002, -0.22, 0.03])  # As in SMPL, `transl` is not the pelvis.
 # The joints that stand in for Human3.6M's 17, left leg first.
 H36M_FROM_SMPL = [0, 1, 4, 7, 2, 5, 8, 6, 12, 15, 15, 16, 18, 20, 17, 19, 21]
+VERTICES = 6890
+
+
+def _numbering(vertices):
+    """Which free vertex each of SMPL's copies, so that its landmarks have their numbers; and the way back."""
+    x, y, z = vertices.T
+    left, right = ((y < y.min() + 0.03) & side for side in (x > 0, x < 0))
+    reach = {411: y, 2445: x, 5905: -x, 3216: z + 9 * left, 6617: z + 9 * right, 3387: 9 * left - z, 6787: 9 * right - z}
+    others, source = np.setdiff1d(np.arange(VERTICES), list(reach)), np.zeros(VERTICES, int)
+    source[others] = np.resize(np.arange(len(vertices)), len(others))
+    source[list(reach)] = [values.argmax() for values in reach.values()]
+    return source, others
 
 
 @cache
@@ -28,9 +40,11 @@ def arrays(gender="neutral"):
     meshes, joints = (
         SIZES[gender] * part(betas).numpy() + REST_PELVIS for part in (body.rest_vertices, body.rest_joints)
     )
+    source, numbers = _numbering(meshes[0])
+    meshes = meshes[:, source]
     regressor = np.zeros((24, meshes.shape[1]))
     for joint in range(24):
-        near = np.linalg.norm(meshes[0] - joints[0, joint], axis=-1).argsort()[:400]
+        near = np.linalg.norm(meshes[0] - joints[0, joint], axis=-1).argsort()[:700]
         design = np.vstack([meshes[:, near].transpose(0, 2, 1).reshape(33, -1), np.ones(len(near))])
         regressor[joint, near] = np.linalg.lstsq(design, [*joints[:, joint].ravel(), 1.0], rcond=1e-4)[0]
     return {
@@ -38,8 +52,8 @@ def arrays(gender="neutral"):
         "shapedirs": (meshes[1:] - meshes[0]).transpose(1, 2, 0),
         "posedirs": np.random.default_rng(0).normal(0, 3e-4, (meshes.shape[1], 3, 207)).astype(np.float32),
         "J_regressor": regressor / regressor.sum(1, keepdims=True),
-        "weights": body.skin_weights.numpy(),
-        "f": body.faces.numpy().astype(np.uint32),
+        "weights": body.skin_weights.numpy()[source],
+        "f": numbers[body.faces.numpy()].astype(np.uint32),
         "kintree_table": np.array([PARENTS, range(24)]).astype(np.uint32),
     }
 
@@ -49,10 +63,8 @@ def reference(gender="neutral"):
     """smplx's own module on the same arrays."""
     import smplx
     from smplx.utils import Struct
-    from smplx.vertex_ids import vertex_ids
 
-    tips = dict.fromkeys(vertex_ids["smplh"], 0)
-    return smplx.SMPLLayer("", data_struct=Struct(**arrays(gender)), vertex_ids=tips)
+    return smplx.SMPLLayer("", data_struct=Struct(**arrays(gender)))
 
 
 def h36m_regressor():
