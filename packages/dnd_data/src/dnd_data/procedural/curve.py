@@ -1,5 +1,7 @@
 """A quantity that changes smoothly with time."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -19,6 +21,8 @@ class Curve:
         """Where the moves so far end."""
         self._moves: list[tuple[float, float, np.ndarray]] = []
         self._waves: list[tuple[float, float, np.ndarray]] = []
+        self.corrections: list[Callable[[np.ndarray], np.ndarray]] = []
+        """Further functions of time that are added."""
 
     def move(self, value: ArrayLike, start: float, stop: float) -> None:
         """Go to `value` between two times."""
@@ -42,4 +46,4 @@ class Curve:
         if self._waves:
             rate, phase, amplitude = map(np.array, zip(*self._waves, strict=True))
             values += np.sin(times[:, None] * rate + phase) @ amplitude.reshape(len(amplitude), -1)
-        return values.reshape(len(times), *self._first.shape)
+        return sum((add(times) for add in self.corrections), values.reshape(len(times), *self._first.shape))

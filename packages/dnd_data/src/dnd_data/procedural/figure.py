@@ -19,6 +19,7 @@ class Figure:
         self._rest, self._share, self._centre = (
             values.numpy() for values in (skeleton.rest_joints, skeleton.segment_mass, skeleton.segment_com)
         )
+        self._inertia = skeleton.segment_inertia.numpy()
         self.hips = self._rest[HIPS] - self._rest[PELVIS]
         self.ball_joint = self._rest[BALLS] - self._rest[ANKLES]
         """From the ankle, as are the two contact points."""
@@ -36,11 +37,24 @@ class Figure:
 
     def upper_moment(self, rotations: np.ndarray) -> np.ndarray:
         """(T, 3): what all but the legs add to the centre of mass, from the pelvis, for rotations (T, 24, 3, 3)."""
-        posed = pose_joints(*map(torch.from_numpy, (self._rest, rotations, np.zeros(3))))
-        frames, joints = (values.numpy() for values in posed)
         share = self._share.copy()
         share[LEG_JOINTS] = 0
-        return share @ (joints + turned(frames, self._centre))
+        return share @ self._segments(rotations)[1]
+
+    def angular_momentum(self, rotations: np.ndarray, rate: float) -> np.ndarray:
+        """(T - 1, 3): about the centre of mass and per kilogram, between poses (T, 24, 3, 3) that differ little."""
+        frames, centres = self._segments(rotations)
+        centres -= (self._share @ centres)[:, None]
+        step = frames[:-1].mT @ frames[1:]
+        turn = (step - step.mT)[..., [Z, X, Y], [Y, Z, X]] / 2
+        spin = turned(frames[:-1], turned(self._inertia, turn)).sum(1)
+        return rate * (self._share @ np.cross(centres[:-1], centres[1:]) + spin)
+
+    def _segments(self, rotations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Global rotations (T, 24, 3, 3), and centres of mass (T, 24, 3) from the pelvis."""
+        posed = pose_joints(*map(torch.from_numpy, (self._rest, rotations, np.zeros(3))))
+        frames, joints = (values.numpy() for values in posed)
+        return frames, joints + turned(frames, self._centre)
 
     def legs(
         self, hips: np.ndarray, ankles: np.ndarray, knee_axes: np.ndarray, feet: np.ndarray, toes: np.ndarray

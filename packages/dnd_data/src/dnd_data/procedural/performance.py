@@ -2,11 +2,12 @@
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
 
 from dnd_data.body.retarget import CHEST, COLLARS, ELBOWS, HEAD, NECK, PELVIS, SHOULDERS, SPINE1, SPINE2, WRISTS
 from dnd_data.directions import X, Y, Z, about, ramp, turned
-from dnd_data.names import JOINT_NAMES, PARENTS
-from dnd_data.procedural.balance import horizontal_path, vertical_path
+from dnd_data.names import GRAVITY, JOINT_NAMES, PARENTS
+from dnd_data.procedural.balance import counter_lean, horizontal_path, vertical_path
 from dnd_data.procedural.curve import minimum_jerk
 from dnd_data.procedural.figure import LEG_JOINTS
 from dnd_data.procedural.script import OUTWARD, RATE, Script
@@ -16,6 +17,7 @@ _WORLD_FROM_REST = np.array([[0.0, 0.0, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
 _LEVEL = [X, Z]
 _PELVIS_PER_COM = 1.22  # The legs lag behind the pelvis, so it must move further than the centre of mass.
 _FOOT_LAG_S = 0.025
+_BALANCING_ROUNDS = 3
 
 
 def perform(
@@ -23,15 +25,8 @@ def perform(
 ) -> PoseTrack:
     """The part of the script from `start` on, facing `heading` radians from +x, or any way."""
     script.hold(max(start + seconds - script.now, 0) + 0.5)
-    path = _centre_of_mass(script)
-    times = start + np.arange(max(round(seconds * fps), 1)) / fps
-    com = CubicSpline(np.arange(len(path)) / RATE, path)(times)
-    posture = _Posture(script, times, _carried_in_flight(script, path, times, com))
-    pelvis = com - posture.upper_moment
-    for _ in range(5):
-        pelvis = pelvis + _PELVIS_PER_COM * (com - posture.solve(pelvis)[1])
-
-    rotations = posture.with_legs(posture.solve(pelvis)[0])
+    path = _balanced_path(script, rounds=_BALANCING_ROUNDS if script.flights else 0)
+    rotations, pelvis = _poses(script, path, start + np.arange(max(round(seconds * fps), 1)) / fps)
     world = about(Z, script.rng.uniform(-np.pi, np.pi) if heading is None else heading) @ _WORLD_FROM_REST
     rotations[:, PELVIS] = world @ rotations[:, PELVIS]
     return PoseTrack(
@@ -39,10 +34,40 @@ def perform(
     )
 
 
-def _centre_of_mass(script: Script) -> np.ndarray:
+def _poses(script: Script, path: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Local rotations (T, 24, 3, 3) and pelvis (T, 3) that put the centre of mass on its `path` (N, 3)."""
+    com = CubicSpline(np.arange(len(path)) / RATE, path)(times)
+    posture = _Posture(script, times, _carried_in_flight(script, path, times, com))
+    pelvis = com - posture.upper_moment
+    for _ in range(5):
+        pelvis = pelvis + _PELVIS_PER_COM * (com - posture.solve(pelvis)[1])
+    return posture.with_legs(posture.solve(pelvis)[0]), pelvis
+
+
+def _balanced_path(script: Script, rounds: int) -> np.ndarray:
+    """(N, 3): the centre of mass, once the moment that the swinging limbs need is accounted for.
+
+    On the floor, the force tilts to give that moment. In the air nothing can, so the script's lean is corrected.
+    """
+    ticks = np.arange(len(script.force)) / RATE
+    times, force = ticks[::2], np.array(script.force)[::2, None]
+    pressure, up = script.pressure(ticks), np.eye(3)[Y]
+    grip = gaussian_filter1d(ramp(force, 0.2, 0.7), 3, axis=0) / (GRAVITY * force.clip(0.5))
+    path = _centre_of_mass(script, pressure)
+    for _ in range(rounds):
+        momentum = script.figure.angular_momentum(_poses(script, path, times)[0], RATE / 2)
+        moment = np.pad(np.diff(momentum, axis=0) * RATE / 2, ((1, 1), (0, 0)))
+        # The force acts at the centre of pressure, but is aimed as if it came from `offset` beside it.
+        offset = grip * np.cross(gaussian_filter1d(moment, 1.5, axis=0), up)
+        unmet = moment + np.cross(offset, GRAVITY * force * up)
+        script.lean.corrections.append(CubicSpline(times, counter_lean(unmet[:, X], force[:, 0], RATE / 2)))
+        path = _centre_of_mass(script, pressure + CubicSpline(times, offset)(ticks))
+    return path
+
+
+def _centre_of_mass(script: Script, pressure: np.ndarray) -> np.ndarray:
     """(N, 3) at each tick. Its height limits how far it may lean and the reverse, so they are found in turn."""
     force, anchors = np.array(script.force), np.unique(script.anchors)
-    pressure = script.pressure(np.arange(len(force)) / RATE)
     posture = _Posture(script, anchors / RATE)
     reach, crouch = script.figure.reach(script.knee(anchors / RATE)), script.crouch(anchors / RATE)
     path, pelvis = pressure.copy(), pressure[anchors]

@@ -11,14 +11,14 @@ from dnd_data.procedural.script import OUTWARD, RATE, Script
 from dnd_data.records import PoseTrack
 
 _STANDING_AND_JUMPING_S = 3.3
-_SWING = 0.78  # Of a step's time. Both feet are down for the rest.
+_SWING = 0.84  # Of a step's time. Both feet are down for the rest.
 _CLEARANCE = 0.035 * np.eye(3)[Y]
 
 
 def walk_and_jump(body: Body, betas: np.ndarray, rng: np.random.Generator, *, seconds: float, fps: float) -> PoseTrack:
     """Walk along +x, stop, and jump. There are as many steps as fit: three need 5 s, and six 6.7 s."""
     script = Script(Figure(body, betas), rng, width=0.15, variety=0.3)
-    step_s, step_m = rng.uniform(0.54, 0.57), script.figure.leg_length * rng.uniform(0.72, 0.78)
+    step_s, step_m = rng.uniform(0.54, 0.57), script.figure.leg_length * rng.uniform(0.66, 0.72)
     steps = max(int((seconds - _STANDING_AND_JUMPING_S) / step_s), 2)
     arms = script.arms.value
     script.hold(0.5)
@@ -61,7 +61,7 @@ def _step(
     forward = -sign * OUTWARD[:, None]
     script.arms.move(arms + forward * [0.3, 0, 0, 0.18] + abs(sign) * np.array([-0.06, 0, 0, 0.18]), *span)
 
-    script.knee.move(0.2, start, middle)
+    script.knee.move(0.32, start, middle)
     script.knee.move(0.14, middle, strike)
     for until in (middle - 0.02, strike):
         script.force += [1.0] * round((until - script.now) * RATE)
