@@ -28,8 +28,12 @@ def read_tracks(
     fps: float | None = None,
     body: "Body",
     static_trial: str | PathLike[str] | None = None,
+    focal_px: float | None = None,
 ) -> list[Track]:
-    """One track for each person in the file. `fps` overrides the file's rate; `static_trial` calibrates markers."""
+    """One track for each person in the file.
+
+    `fps` overrides the file's rate, `static_trial` calibrates markers, and `focal_px` places an estimator's crops.
+    """
     path = Path(path)
     if fps is not None and not fps > 0:
         raise InputError(path, f"the frame rate cannot be {fps:g}", "Give the true rate with --fps")
@@ -50,7 +54,7 @@ def read_tracks(
     if kind != "text":
         from dnd_data.readers.estimators import read_estimator
 
-        if (tracks := read_estimator(path, fps=fps, body=body)) is not None:
+        if (tracks := read_estimator(path, fps=fps, body=body, focal_px=focal_px)) is not None:
             return list(tracks)
     if kind == "other npz":
         return [read_npz(path, body, fps)]  # Its refusal says which arrays are wanted.
