@@ -3,11 +3,13 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pytorch_lightning as pl
 import roma
 import torch
+from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 from tqdm import tqdm
 
@@ -115,7 +117,7 @@ class MocapData(pl.LightningDataModule):
 
 
 class _Batches(Dataset[Batch]):
-    """Whole batches, each a function of the seed, the epoch and its index."""
+    """Whole batches, each a function of the seed, the epoch and its index. Processes share each one."""
 
     def __init__(self, data: MocapData, takes: list[Take], steps: int, epoch: Callable[[], int]) -> None:
         self.data, self.takes, self.steps, self.epoch = data, takes, steps, epoch
@@ -130,10 +132,13 @@ class _Batches(Dataset[Batch]):
         frames = int(min(rng.choice(data.windows), self.lengths.max()))
         # Walks and runs are short takes, so length counts for less than its share.
         odds = (self.lengths >= frames) * self.lengths**0.4
-        chosen = rng.choice(len(self.takes), max(1, data.batch_frames // frames), p=odds / odds.sum())
+        rank, processes = (data.trainer.global_rank, data.trainer.world_size) if data.trainer else (0, 1)
+        count = processes * -(-max(1, data.batch_frames // frames) // processes)
+        chosen = rng.choice(len(self.takes), count, p=odds / odds.sum())
         windows = [crop(self.takes[take], frames, rng) for take in chosen]
         as_poses, in_world = rng.random() < POSE_INPUT_SHARE, rng.random() < WORLD_INPUT_SHARE
-        return film(windows, data.body, data.fps, rng, as_poses=as_poses, in_world=in_world, detector=data.detector)
+        batch = film(windows, data.body, data.fps, rng, as_poses=as_poses, in_world=in_world, detector=data.detector)
+        return cast(Batch, {key: cast(Tensor, values)[rank::processes] for key, values in batch.items()})
 
 
 def _save_takes(takes: list[Take], path: Path) -> None:

@@ -13,6 +13,7 @@ from dnd_data.names import GRAVITY
 from dnd_models.config import Method
 from dnd_models.ground import support_from
 from dnd_models.network import Plan
+from dnd_models.processes import draw_as_one
 from dnd_models.rotations import small_rotvec
 from dnd_models.temporal import curvature, repeat_ends
 from dnd_models.trajectory import needed_force
@@ -112,4 +113,4 @@ def _support(logits: Tensor, method: Method, sample: bool) -> Tensor:
         return (logits > 0).to(logits)
     if method.contact_sampling == "expected":
         return logits.sigmoid()
-    return rbdyn.sample_contacts(logits) if sample else support_from(logits.sigmoid())
+    return draw_as_one(rbdyn.sample_contacts, logits) if sample else support_from(logits.sigmoid())

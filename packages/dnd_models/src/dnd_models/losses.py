@@ -13,6 +13,7 @@ from dnd_data.records import Batch
 from dnd_models.ground import support_from
 from dnd_models.lifter import Lifted
 from dnd_models.network import Plan
+from dnd_models.processes import mean_over_processes
 from dnd_models.records import WorldMotion
 from dnd_models.rotations import small_rotvec
 from dnd_models.temporal import curvature
@@ -181,4 +182,4 @@ def _joint_mean(error: Tensor, truth: Truth) -> Tensor:
 
 def _mean(values: Tensor, weights: Tensor) -> Tensor:
     weights = weights.view(*weights.shape, *[1] * (values.ndim - weights.ndim)).expand_as(values).to(values)
-    return (values * weights).sum() / weights.sum().clamp(min=1e-6)
+    return (values * weights).sum() / mean_over_processes(weights.sum()).clamp(min=1e-6)

@@ -55,10 +55,9 @@ def load_trials(folder: Path, body: Body) -> list[Trial]:
     return trials
 
 
-def score_plates(folder: Path, body: Body, run: Estimator) -> Scores:
+def score_plates(trials: list[Trial], folder: Path, run: Estimator) -> Scores:
     """On clean input, Newton's figures are the data set's own. On noisy input, it is given the true camera path."""
     scores = Scores("Force plates")
-    trials = load_trials(folder, body)
     for trial in trials:
         motion = run(trial.track, trial.mass, None)
         measure = f"Force error, clean, {trial.activity} (%)"

@@ -27,8 +27,12 @@ def assemble(
     betas: Tensor,
     mass: float | None,
     extra_contacts: tuple[str, ...] = (),
+    lead: int = 0,
 ) -> Motion:
-    """A motion of `frames` rows, which hold NaN outside the stretches. All of those count as observed and reliable."""
+    """A motion of `frames` rows, which hold NaN outside the stretches. All of those count as observed and reliable.
+
+    A stretch may bring `lead` rows before its span, and any number after it, which only serve as neighbours.
+    """
     skeleton = body.skeleton(betas, mass)
     model = articulate(skeleton, extra_contacts=extra_contacts)
     columns: dict[str, np.ndarray] = {}
@@ -36,7 +40,9 @@ def assemble(
     for span, rows in stretches:
         present[span] = True
         for name, values in _columns(rows, skeleton, model, fps).items():
-            columns.setdefault(name, np.full((frames, *values.shape[1:]), np.nan))[span] = values.numpy()
+            if name not in columns:
+                columns[name] = np.full((frames, *values.shape[1:]), np.nan)
+            columns[name][span] = values[lead : lead + span.stop - span.start].numpy()
     owners = contact_owners(extra_contacts)
     return Motion(
         fps=fps,

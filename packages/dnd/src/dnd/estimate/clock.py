@@ -6,7 +6,8 @@ import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
 from dnd_data.signals import interpolate, orthonormalize, resample_rotations
-from dnd_models.model import Prediction
+from dnd_models.network import Plan
+from dnd_models.records import WorldMotion
 
 
 @dataclass(frozen=True)
@@ -23,27 +24,32 @@ class Rows:
     floor: np.ndarray
 
 
-def on_input_clock(prediction: Prediction, fps: float, frames: int) -> Rows:
-    plan, motion = prediction.plan, prediction.motion
-    rotations, com, force = motion.rotations[0].numpy(), motion.com[0].numpy(), motion.force[0].numpy()
-    step = plan.fps / fps
-    at = np.arange(frames) * step
-    if abs(step - 1) > 1e-9:
-        rotations = orthonormalize(CubicSpline(np.arange(len(com)), rotations[..., :2])(at))
-        # A cubic B-spline's acceleration is the linear interpolation of its control points' second differences,
-        # and a second difference on the new clock averages that acceleration under a triangle.
-        com = BSpline(np.arange(-4.0, len(com) + 4), _coast(com), 3)(at)
-        lags = np.linspace(-1, 1, 25)[1:-1]
-        weights = (1 - np.abs(lags)) / (1 - np.abs(lags)).sum()
-        force = sum(weight * interpolate(force, at + lag * step) for lag, weight in zip(lags, weights, strict=True))
+def rows_of(plan: Plan, motion: WorldMotion, start: int = 0) -> Rows:
+    """The first sample of a batch, on the model's clock. The motion begins at the plan's frame `start`."""
+    planned = (plan.contact, plan.camera_rotation, plan.path.camera_position, plan.path.floor)
     return Rows(
-        rotations=rotations,
-        com=com,
-        force=force,
-        contact=interpolate(plan.contact[0].numpy(), at),
-        camera_rotation=resample_rotations(plan.camera_rotation[0].numpy(), plan.fps, fps, frames),
-        camera_position=interpolate(plan.path.camera_position[0].numpy(), at),
-        floor=interpolate(plan.path.floor[0].numpy(), at),
+        *(values[0].numpy() for values in (motion.rotations, motion.com, motion.force)),
+        *(values[0, start : start + motion.com.shape[1]].numpy() for values in planned),
+    )
+
+
+def on_input_clock(rows: Rows, model_fps: float, fps: float, frames: int) -> Rows:
+    step = model_fps / fps
+    if abs(step - 1) < 1e-9:
+        return rows
+    at, count = np.arange(frames) * step, len(rows.com)
+    # A cubic B-spline's acceleration is the linear interpolation of its control points' second differences,
+    # and a second difference on the new clock averages that acceleration under a triangle.
+    lags = np.linspace(-1, 1, 25)[1:-1]
+    weights = (1 - np.abs(lags)) / (1 - np.abs(lags)).sum()
+    return Rows(
+        rotations=orthonormalize(CubicSpline(np.arange(count), rows.rotations[..., :2])(at)),
+        com=BSpline(np.arange(-4.0, count + 4), _coast(rows.com), 3)(at),
+        force=sum(weight * interpolate(rows.force, at + lag * step) for lag, weight in zip(lags, weights, strict=True)),
+        contact=interpolate(rows.contact, at),
+        camera_rotation=resample_rotations(rows.camera_rotation, model_fps, fps, frames),
+        camera_position=interpolate(rows.camera_position, at),
+        floor=interpolate(rows.floor, at),
     )
 
 

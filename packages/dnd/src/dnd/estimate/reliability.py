@@ -1,9 +1,11 @@
 """Where the forces cannot be trusted, and why."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from dnd.estimate.stretches import seen_points
+from dnd.estimate.stretches import observed_rows, seen_points
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY, JOINT_NAMES, LIMB_NAMES
 from dnd_data.records import KeypointTrack, Track
@@ -17,7 +19,18 @@ _ANKLES = [LIMB_NAMES.index(f"{side}_ankle") for side in ("left", "right")]
 _NEVER_ON_THE_FLOOR = [i for i, name in enumerate(JOINT_NAMES) if not name.endswith(("ankle", "foot", "hand"))]
 
 
-def doubts(motion: Motion, track: Track, floor: np.ndarray) -> dict[str, np.ndarray]:
+def judged(motion: Motion, track: Track, floor: np.ndarray) -> Motion:
+    """The motion with `observed` and `reliable` filled in, and a notice for each reason to doubt it."""
+    motion = replace(motion, observed=observed_rows(track) & motion.present)
+    reasons = _doubts(motion, track, floor)
+    notices = tuple(
+        f"Forces are unreliable for {rows.sum() / motion.fps:.2f} s, first at {motion.time[rows][0]:.1f} s: {why}."
+        for why, rows in reasons.items()
+    )
+    return replace(motion, reliable=~np.any([~motion.present, *reasons.values()], axis=0), notices=notices)
+
+
+def _doubts(motion: Motion, track: Track, floor: np.ndarray) -> dict[str, np.ndarray]:
     """For each reason, the rows (T,) to which it applies. `floor` (T,) is the height of the surface stood on."""
 
     def averaged(values: np.ndarray, seconds: float) -> np.ndarray:
@@ -42,11 +55,3 @@ def doubts(motion: Motion, track: Track, floor: np.ndarray) -> dict[str, np.ndar
         "something other than a flat floor seems to carry the person": hovering | kneeling | leaning | raised,
     }
     return {reason: rows & motion.present for reason, rows in reasons.items() if (rows & motion.present).any()}
-
-
-def explain(reasons: dict[str, np.ndarray], fps: float) -> tuple[str, ...]:
-    """One sentence for each reason."""
-    return tuple(
-        f"Forces are unreliable for {rows.sum() / fps:.2f} s, first at {rows.argmax() / fps:.1f} s: {reason}."
-        for reason, rows in reasons.items()
-    )

@@ -10,11 +10,11 @@ import torch
 from tqdm import tqdm
 
 from dnd.estimate.assemble import assemble
-from dnd.estimate.clock import Rows, on_input_clock
+from dnd.estimate.clock import Rows, on_input_clock, rows_of
 from dnd.estimate.placement import place_in_one_world
-from dnd.estimate.reliability import doubts, explain
+from dnd.estimate.reliability import judged
 from dnd.estimate.shape import measure_shape, to_stature
-from dnd.estimate.stretches import SHORTEST_STRETCH_S, find_stretches, observed_rows, prepare
+from dnd.estimate.stretches import SHORTEST_STRETCH_S, find_stretches, prepare
 from dnd_data.body import Body
 from dnd_data.errors import InputError
 from dnd_data.motion import Motion
@@ -55,23 +55,22 @@ def estimate(
             prediction = model(
                 stretch.given, stretch.camera, body, fps=stretch.fps, betas=betas[None], find_levels=True, on_step=bar.update
             )
-            results.append(on_input_clock(prediction, track.fps, stretch.rows.stop - stretch.rows.start))
+            rows = rows_of(prediction.plan, prediction.motion)
             del prediction
+            results.append(on_input_clock(rows, stretch.fps, track.fps, stretch.rows.stop - stretch.rows.start))
 
     placed = list(zip(found, place_in_one_world(results, track), strict=True))
     motion = assemble(placed, len(track), track.fps, body, betas, mass, model.method.extra_contacts)
     floor = np.zeros(len(track))
     for span, rows in placed:
         floor[span] = rows.floor
-    motion = replace(motion, observed=observed_rows(track) & motion.present, intrinsics=track.intrinsics)
-    reasons = doubts(motion, track, floor)
-    notices = [*track.notices, *explain(reasons, track.fps)]
+    motion = judged(motion, track, floor)
+    notices = [*track.notices, *motion.notices]
     if mass is None:
         notices.append(f"Assumed a mass of {motion.mass:.0f} kg; forces scale with --mass.")
     if len(found) > 1:
         notices.append(f"Cuts or absences split the motion into {len(found)} stretches, with no forces between them.")
-    reliable = motion.present & ~np.any([np.zeros(len(track), bool), *reasons.values()], axis=0)
-    return replace(motion, reliable=reliable, notices=tuple(notices))
+    return replace(motion, intrinsics=track.intrinsics, notices=tuple(notices))
 
 
 def inference_model(checkpoint: str | PathLike[str] | None) -> Model:
