@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from dnd.exports.conventions import to_y_up, write_rows
+from dnd.exports.conventions import held_rows, to_y_up, write_rows
 from dnd.exports.loads import combine_contacts
 from dnd_data.motion import Motion
 
@@ -50,18 +50,21 @@ def _write_markers(motion: Motion, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines("\t".join(line) + "\n" for line in header)
         table = np.column_stack([np.arange(1, frames + 1), motion.time, points])
-        write_rows(file, table, ["%d", "%.6f"] + ["%.5f"] * points.shape[1], "\t", missing="NaN")
+        write_rows(file, table, ["%d", "%.8f"] + ["%.5f"] * points.shape[1], "\t", missing="NaN")
 
 
 def _write_forces(motion: Motion, contacts: dict[str, list[int]], path: Path) -> None:
     labels = [f"{body}_{prefix}{axis}" for body in contacts for prefix in _COLUMN_PREFIXES.values() for axis in "xyz"]
-    columns = [to_y_up(part) for indices in contacts.values() for part in combine_contacts(motion, indices)]
     # OpenSim fits one spline through a whole column, which a single NaN would spoil.
-    table = np.nan_to_num(np.column_stack([motion.time, *columns]))
+    rows, columns = held_rows(motion.present), []
+    for indices in contacts.values():
+        force, point, torque = combine_contacts(motion, indices)
+        columns += [to_y_up(np.nan_to_num(part)) for part in (force, point[rows], torque)]
+    table = np.column_stack([motion.time, *columns])
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write(f"{path.name}\nversion=1\nnRows={len(table)}\nnColumns={table.shape[1]}\ninDegrees=no\nendheader\n")
         file.write("\t".join(["time", *labels]) + "\n")
-        write_rows(file, table, ["%.6f"] * table.shape[1], "\t")
+        write_rows(file, table, ["%.8f"] + ["%.6f"] * len(labels), "\t")
 
 
 def _write_external_loads(bodies: list[str], forces_name: str, path: Path) -> None:
