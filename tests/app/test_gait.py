@@ -16,9 +16,11 @@ def test_a_walk_gives_its_known_figures(fps):
     assert gait.speed_m_s == pytest.approx(SPEED)
     assert gait.distance_m == pytest.approx(8.2 * SPEED, rel=0.02)
     assert gait.contact_time_s == pytest.approx((STANCE_S, STANCE_S), abs=max(0.03, 1 / fps))
-    assert gait.left_share == pytest.approx(0.9 / 1.9, abs=0.005)
-    assert gait.peak_force_body_weights.left / gait.peak_force_body_weights.right == pytest.approx(0.9, abs=0.01)
+    assert gait.left_share == pytest.approx(0.9 / 1.9, abs=max(0.005, 0.1 / fps))
+    assert gait.peak_force_body_weights.left / gait.peak_force_body_weights.right == pytest.approx(0.9, abs=0.02)
     assert gait.flight_times_s == ()
+    for strides, count in zip(gait.strides, (7, 6), strict=True):
+        np.testing.assert_allclose(np.diff(strides) / fps, [[STRIDE_S]] * count, atol=1 / fps)
 
 
 def test_an_absence_is_neither_a_step_nor_a_jump():

@@ -49,7 +49,7 @@ def _run(arguments: Namespace) -> int:
         return _run_batch(jobs, arguments.jobs or min(available_cores(), MOST_WORKERS), arguments.force)
     from dnd.jobs.execute import execute
 
-    return _show(execute(jobs[0], progress=sys.stderr.isatty(), announce=lambda line: _say(line, sys.stdout)))
+    return _show(execute(jobs[0], _say, progress=sys.stderr.isatty()))
 
 
 def _run_batch(jobs: list[Job], workers: int, force: bool) -> int:
@@ -58,24 +58,24 @@ def _run_batch(jobs: list[Job], workers: int, force: bool) -> int:
         if force or not is_finished(job):
             due.append(job)
         else:
-            _say(f"{job.source}: skipped, already finished in {job.folder}", sys.stdout)
+            _say(f"{job.source}: skipped, already finished in {job.folder}")
     failed = 0
     with closing(_outcomes(due, min(workers, len(due)))) as outcomes:
         for count, (job, outcome) in enumerate(outcomes, 1):
-            _say(f"[{count}/{len(due)}] {job.source}", sys.stdout)
+            _say(f"[{count}/{len(due)}] {job.source}")
             failed += _show(outcome) != SUCCESS
-    _say(f"{len(due) - failed} done, {len(jobs) - len(due)} skipped, {failed} failed.", sys.stdout)
+    _say(f"{len(due) - failed} done, {len(jobs) - len(due)} skipped, {failed} failed.")
     return BAD_INPUT if failed else SUCCESS
 
 
 def _outcomes(jobs: list[Job], workers: int) -> Generator[tuple[Job, Outcome], None, None]:
     if workers > 1:
-        _say(f"Working on {len(jobs)} inputs, {workers} at a time...", sys.stdout)
-        yield from execute_in_parallel(jobs, workers)
+        _say(f"Working on {len(jobs)} inputs, {workers} at a time...")
+        yield from execute_in_parallel(jobs, workers, _say)
     elif jobs:
         from dnd.jobs.execute import execute
 
-        yield from ((job, execute(job, progress=sys.stderr.isatty())) for job in jobs)
+        yield from ((job, execute(job, _say, progress=sys.stderr.isatty())) for job in jobs)
 
 
 def _export(arguments: Namespace) -> int:
@@ -92,15 +92,16 @@ def _export(arguments: Namespace) -> int:
 
 def _show(outcome: Outcome) -> int:
     for line in outcome.summary:
-        _say(line, sys.stdout)
+        _say(line)
     if outcome.error is None:
         return SUCCESS
     _say(f"dnd: {outcome.error}", sys.stderr)
     return BAD_INPUT
 
 
-def _say(line: str, stream: TextIO) -> None:
+def _say(line: str, stream: TextIO | None = None) -> None:
     """Print one line. A file's name may hold anything: control characters, or bytes of no encoding."""
+    stream = stream or sys.stdout
     text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
     encoding = stream.encoding or "utf-8"
     try:

@@ -45,6 +45,8 @@ class Gait:
     """Of the vertical impulse: per stance where there are steps, else over the whole time."""
     flight_times_s: tuple[float, ...]
     """One for each jump."""
+    strides: tuple[list[tuple[int, int]], ...]
+    """For the left and the right foot, the frames of each two landings in a row."""
 
 
 def foot_forces(motion: Motion) -> np.ndarray:
@@ -68,15 +70,9 @@ def summarize_gait(motion: Motion) -> Gait:
     trusted = motion.reliable & np.isfinite(load).all(1)
     loaded = loaded_feet(motion)
     steps = _steps(motion, loaded, trusted)
-    pairs = [
-        (first.start, second.start)
-        for first, second in pairwise(steps)
-        if first.side != second.side
-        and (second.start - first.start) / motion.fps <= STEP_TIME_S[1]
-        and trusted[first.start : second.start].all()
-    ]
-    walking_s = sum(stop - start for start, stop in pairs) / motion.fps
-    travel_m = sum(float(np.linalg.norm(motion.com[stop, :2] - motion.com[start, :2])) for start, stop in pairs)
+    pairs = _alternating(steps, trusted, motion.fps)
+    walking_s = sum(b.start - a.start for a, b in pairs) / motion.fps
+    travel_m = sum(float(np.linalg.norm(motion.com[b.start, :2] - motion.com[a.start, :2])) for a, b in pairs)
     whole = [[s for s in steps if s.side == side and _is_brief_and_whole(s, trusted, motion.fps)] for side in (0, 1)]
     contact_time, impulse = None, load[trusted].sum(0)
     if all(whole):
@@ -93,7 +89,21 @@ def summarize_gait(motion: Motion) -> Gait:
         peak_force_body_weights=Sides(*load[trusted].max(0).tolist()) if trusted.any() else None,
         left_share=float(impulse[0] / impulse.sum()) if balance_applies else None,
         flight_times_s=_flight_times(motion, loaded, trusted),
+        strides=tuple(
+            [(a.start, d.start) for (a, b), (c, d) in pairwise(pairs) if b == c and a.side == side] for side in (0, 1)
+        ),
     )
+
+
+def _alternating(steps: list[Stance], trusted: np.ndarray, fps: float) -> list[tuple[Stance, Stance]]:
+    """Each step that the other foot soon follows, with that next step."""
+    return [
+        (first, second)
+        for first, second in pairwise(steps)
+        if first.side != second.side
+        and (second.start - first.start) / fps <= STEP_TIME_S[1]
+        and trusted[first.start : second.start].all()
+    ]
 
 
 def _steps(motion: Motion, loaded: np.ndarray, trusted: np.ndarray) -> list[Stance]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Integral
 from os import PathLike
 from typing import Literal, get_args
 
@@ -44,7 +45,7 @@ class Options:
         for name, choices in (("camera", get_args(CameraMode)), ("backbone", get_args(Backbone))):
             if getattr(self, name) not in choices:
                 raise ValueError(f"--{name} is {getattr(self, name)!r}. Choose from {', '.join(choices)}.")
-        if self.person != "all" and not (isinstance(self.person, int) and self.person >= 1):
+        if self.person != "all" and not (isinstance(self.person, Integral) and self.person >= 1):
             raise ValueError(f"--person is {self.person!r}. People are numbered from 1; or give all.")
         if self.backbone_weights is not None and self.backbone != "hybrik":
             raise ValueError("--backbone-weights is for HybrIK. Add --backbone hybrik, or leave it out.")

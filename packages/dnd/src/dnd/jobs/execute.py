@@ -1,23 +1,31 @@
 """One job, from its input to its files and its lines of summary."""
 
+import itertools
 import tempfile
+import time
 import traceback
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dnd.jobs.plan import Job, Outcome, check_destination, check_not_overwritten
 from dnd.jobs.receipt import describe_job, write_receipt
-from dnd.pipeline import estimate_people, find_people, is_footage
+from dnd.pipeline import FrameListener, estimate_people, find_people, is_footage
 from dnd_data.errors import InputError
 from dnd_data.records import Track
 
 if TYPE_CHECKING:
     from dnd.report.clip import Clip
 
+ANNOUNCE_EVERY_S = 15.0
+Announce = Callable[[str], None]
 
-def execute(job: Job, *, progress: bool = False, announce: Callable[[str], None] = lambda _: None) -> Outcome:
-    """`progress` shows bars, and `announce` is told when the second stage starts."""
+
+def execute(job: Job, announce: Announce, *, progress: bool = False) -> Outcome:
+    """`progress` shows bars. Without them, `announce` is given a line now and then, which suits a log."""
     return outcome_of(_steps(job, progress, announce), job.source, job.folder)
 
 
@@ -40,14 +48,18 @@ def outcome_of(steps: Iterator[str], source: Path, folder: Path) -> Outcome:
     return Outcome(tuple(summary))
 
 
-def _steps(job: Job, progress: bool, announce: Callable[[str], None]) -> Iterator[str]:
+def _steps(job: Job, progress: bool, announce: Announce) -> Iterator[str]:
     is_video = is_footage(job.source)
     _check_destination(job)
     description = describe_job(job) if job.in_batch else None
     written = []
     with tempfile.TemporaryDirectory(prefix="dnd-") as scratch:
-        tracks, clip = _read(job, Path(scratch) if is_video and "report" in job.outputs else None, progress)
-        announce(f"Read {len(tracks[0])} frames. Estimating motion and forces...")
+        if is_video:
+            tracks, clip = _watch(job, Path(scratch), progress, announce)
+        else:
+            tracks, clip = find_people(job.source, job.options), None
+        if not progress:
+            announce(f"{job.name}: read {len(tracks[0])} frames; estimating motion and forces")
         results = estimate_people(tracks, job.options, progress=progress)
 
         # These import torch, which a refusal should not have to wait for.
@@ -57,7 +69,7 @@ def _steps(job: Job, progress: bool, announce: Callable[[str], None]) -> Iterato
         yield from list_people(tracks, list(results))
         outputs = tuple(output for output in job.outputs if output != "video" or is_video)
         for person, motion in results.items():
-            title = job.source.absolute().name + (f", person {person}" if len(tracks) > 1 else "")
+            title = job.name + (f", person {person}" if len(tracks) > 1 else "")
             if isinstance(motion, InputError):
                 yield f"{title}: no result, since {motion.cause}."
                 continue
@@ -79,11 +91,32 @@ def _check_destination(job: Job) -> None:
             check_not_overwritten(Path(source), job.folder_of(1), job.outputs)
 
 
-def _read(job: Job, clip_folder: Path | None, progress: bool) -> tuple[list[Track], "Clip | None"]:
+def _watch(job: Job, scratch: Path, progress: bool, announce: Announce) -> tuple[list[Track], "Clip | None"]:
     """The report's copy of a video is made in the detector's pass, which spares decoding it twice."""
-    if clip_folder is None:
-        return find_people(job.source, job.options, progress=progress), None
     from dnd.report.clip import record_clip
+    from dnd.video.footage import open_footage
 
-    with record_clip(job.source, job.options.fps, clip_folder / "clip.mp4") as (clip, on_frame):
+    footage, clip, record = open_footage(job.source, job.options.fps), None, None
+    count = None if progress else _counter(job.name, len(footage.clock.positions), announce)
+
+    def on_frame(image: np.ndarray, fps: float) -> None:
+        for listener in filter(None, (record, count)):
+            listener(image, fps)
+
+    with ExitStack() as stack:
+        if "report" in job.outputs:
+            clip, record = stack.enter_context(record_clip(footage, job.options.fps, scratch / "clip.mp4"))
         return find_people(job.source, job.options, progress=progress, on_frame=on_frame), clip
+
+
+def _counter(name: str, total: int, announce: Announce) -> FrameListener:
+    seen, last = itertools.count(1), time.monotonic()
+
+    def count(*_: object) -> None:
+        nonlocal last
+        done = next(seen)
+        if time.monotonic() - last >= ANNOUNCE_EVERY_S:
+            last = time.monotonic()
+            announce(f"{name}: finding people, frame {done} of {total}")
+
+    return count

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
@@ -20,7 +20,9 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def execute_in_parallel(jobs: list[Job], workers: int) -> Iterator[tuple[Job, Outcome]]:
+def execute_in_parallel(
+    jobs: list[Job], workers: int, announce: Callable[[str], None]
+) -> Iterator[tuple[Job, Outcome]]:
     """Each job's outcome, as soon as it has one. Closing the iterator ends the processes."""
     waiting, busy = deque(jobs), dict[Connection, tuple[_Worker, Job]]()
     started: list[_Worker] = []
@@ -34,15 +36,19 @@ def execute_in_parallel(jobs: list[Job], workers: int) -> Iterator[tuple[Job, Ou
                 with suppress(OSError):  # A dead worker shows below, as the end of its pipe.
                     worker.pipe.send(job)
                 busy[worker.pipe] = worker, job
-            for pipe in wait(list(busy)):
-                worker, job = busy.pop(pipe)  # type: ignore[call-overload]
+            ready = wait(list(busy))
+            for worker, job in [work for pipe, work in busy.items() if pipe in ready]:
                 try:
-                    outcome = worker.pipe.recv()
+                    message = worker.pipe.recv()
+                    if isinstance(message, str):
+                        announce(message)
+                        continue
                     idle.append(worker)
                 except (EOFError, OSError):
                     cause = "the process that worked on it died, perhaps for lack of memory"
-                    outcome = Outcome(error=str(InputError(job.source, cause, "Run it alone, or give fewer --jobs")))
-                yield job, outcome
+                    message = Outcome(error=str(InputError(job.source, cause, "Run it alone, or give fewer --jobs")))
+                del busy[worker.pipe]
+                yield job, message
     finally:
         for worker in started:
             worker.process.terminate()
@@ -71,4 +77,4 @@ def _serve(pipe: Connection, threads: int) -> None:
 
     with suppress(EOFError, BrokenPipeError):
         while True:
-            pipe.send(execute(pipe.recv()))
+            pipe.send(execute(pipe.recv(), pipe.send))

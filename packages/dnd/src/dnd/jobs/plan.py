@@ -22,6 +22,10 @@ class Job:
     """Keys of `OUTPUT_FILES`."""
     in_batch: bool = False
 
+    @property
+    def name(self) -> str:
+        return self.source.absolute().name
+
     def folder_of(self, person: int) -> Path:
         return self.folder / f"person_{person}" if self.options.person == "all" else self.folder
 

@@ -11,7 +11,7 @@ import av
 
 from dnd.h264 import H264Writer
 from dnd.pipeline import FrameListener
-from dnd.video.footage import frames, open_footage
+from dnd.video.footage import Footage, frames, open_footage
 from dnd_data.errors import InputError
 
 MAX_BYTES = 24 * 2**20
@@ -29,12 +29,13 @@ class Clip:
 
 
 @contextmanager
-def record_clip(source: Path, fps: float | None, target: Path) -> Iterator[tuple[Clip, FrameListener | None]]:
+def record_clip(footage: Footage, fps: float | None, target: Path) -> Iterator[tuple[Clip, FrameListener | None]]:
     """Yield the clip, which is whole when the block ends, and what must be shown every frame to make it.
 
     Where a browser can play the source's own stream, that is copied, and no frames are needed.
+    `fps` is as it was given to `open_footage`.
     """
-    footage = open_footage(source, fps)
+    source = footage.path
     is_small_file = source.is_file() and source.stat().st_size <= MAX_BYTES
     if is_small_file and (fps is None or _has_rate(source, fps)) and _copy_stream(source, target):
         yield Clip(target, footage.size), None
@@ -52,7 +53,7 @@ def record_clip(source: Path, fps: float | None, target: Path) -> Iterator[tuple
 
 def make_clip(source: Path, fps: float, target: Path) -> Clip:
     """The clip, where no detector passes over the frames."""
-    with record_clip(source, fps, target) as (clip, on_frame):
+    with record_clip(open_footage(source, fps), fps, target) as (clip, on_frame):
         if on_frame is not None:
             for image in frames(source, fps):
                 on_frame(image, fps)

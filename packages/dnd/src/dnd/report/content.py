@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnd.anatomy import SIDES, forward_direction, joint_coordinates
-from dnd.gait import foot_forces, loaded_feet
+from dnd.gait import foot_forces, loaded_feet, summarize_gait
 from dnd.report.clip import Clip
 from dnd.surface import Surface
 from dnd_data.motion import Motion
@@ -39,6 +39,7 @@ def page_content(motion: Motion, surface: Surface, clip: Clip | None) -> dict[st
         "restJoints": motion.rest_joints.tolist(),
         "contactNames": motion.contact_names,
         "stances": stances,
+        "strides": dict(zip(SIDES, summarize_gait(motion).strides, strict=True)),
         "footprints": _footprints(motion, stances),
         "unreliable": runs(~motion.reliable),
         "absent": runs(~motion.present),
@@ -74,7 +75,7 @@ def _force_charts(motion: Motion) -> list[Chart]:
         Chart("Vertical force", axis, along(up) | {"total": motion.grf[..., 2].sum(1)}, weight, mark=weight),
         Chart("Forward force", axis, along(forward), 0.2 * weight),
         Chart("Leftward force", axis, along(np.cross(up, forward)), 0.2 * weight),
-        Chart("Unexplained force", axis, {"total": np.linalg.norm(motion.residual[:, :3], axis=1)}, 0.2 * weight),
+        Chart("Residual force", axis, {"total": np.linalg.norm(motion.residual[:, :3], axis=1)}, 0.2 * weight),
     ]
 
 

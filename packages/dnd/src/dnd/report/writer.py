@@ -14,7 +14,7 @@ from dnd.surface import Surface
 from dnd_data.motion import Motion
 
 _PAGE = files("dnd.report") / "page"
-_SCRIPTS = ("motion.js", "drawing.js", "mesh.js", "scene.js", "video.js", "charts.js", "timeline.js", "player.js")
+_SCRIPTS = ("motion", "drawing", "mesh", "scene", "video", "strides", "charts", "path", "timeline", "player")
 _CHUNK_BYTES = 3 * 2**18  # A multiple of three, so that the pieces of base64 join up.
 
 
@@ -29,7 +29,7 @@ def write_report(motion: Motion, surface: Surface, path: Path, *, title: str, cl
         video=clip and _base64_chunks(clip.path),
         style=_asset("page.css"),
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
-        script="\n".join(_asset(name) for name in _SCRIPTS),
+        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
     )
     with path.open("w", encoding="utf-8", errors="replace") as file:  # A file's name need not be valid Unicode.
         file.writelines(page)

@@ -4,7 +4,6 @@ const WINDOW_S = 10;
 const MOST_POINTS = 1500;
 const PLOT_CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 const CHART_MARGIN = { l: 54, r: 14, t: 4, b: 22 };
-const PATH_MARGIN = { l: 48, r: 12, t: 6, b: 38 };
 
 function element(tag, className, parent, textContent = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent }));
@@ -36,8 +35,10 @@ class Chart {
   constructor({ title, axis, curves, least_span: leastSpan, mark }) {
     const panel = element("section", "panel chart", byId("charts")), heading = element("h2", "", panel, title);
     const frame = element("div", "frame", panel);
-    Object.assign(this, { axis, mark, plot: element("div", "plot", frame), cursor: element("i", "cursor", frame) });
+    Object.assign(this, { axis, mark, plot: element("div", "plot", frame) });
+    this.cursors = [0, 1].map(() => element("i", "cursor", frame));
     this.curves = Object.entries(unpackAll(curves)).map(([name, values]) => ({ name, values, reading: element("span", name, heading) }));
+    this.strideCurves = this.curves.filter(({ name }) => name !== "total" || this.curves.length === 1);
     this.range = this.valueRange(leastSpan);
   }
 
@@ -67,10 +68,18 @@ class Chart {
     const stretches = motion.unreliable.filter(([start, stop]) => stop > first && start <= last).map((ends) => ends.map((end) => (end - 0.5) / motion.fps));
     const path = stretches.map(([start, stop]) => `M${start},0L${stop},0L${stop},1L${start},1Z`).join("");
     const shapes = path ? [{ name: "unreliable", type: "path", path, yref: "paper", fillcolor: COLOURS.unreliable, line: { width: 0 }, layer: "below" }] : [];
+    return this.render(traces, { range: [from, to], ticksuffix: " s" }, shapes);
+  }
+
+  plotStride() {
+    return this.render(this.strideCurves.toReversed().flatMap(strideTraces), { range: [0, 100], ticksuffix: "%", fixedrange: true }, []);
+  }
+
+  render(traces, across, shapes) {
     if (this.mark) shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: this.mark, y1: this.mark, line: { color: COLOURS.faint, width: 1, dash: "dot" } });
-    const xaxis = { range: [from, to], ticksuffix: " s", zeroline: false, nticks: 7, tickangle: 0 };
-    const yaxis = { range: [...this.range], title: this.axis, fixedrange: true, nticks: 5 };
     this.width = this.plot.clientWidth;
+    const xaxis = { ...across, zeroline: false, nticks: Math.ceil(this.width / 55), tickangle: 0 };
+    const yaxis = { range: [...this.range], title: this.axis, fixedrange: true, nticks: 5 };
     return Plotly.react(this.plot, traces, plotLayout(CHART_MARGIN, xaxis, yaxis, { shapes, width: this.width, height: this.plot.clientHeight }), PLOT_CONFIG);
   }
 
@@ -80,8 +89,14 @@ class Chart {
     return clamp((clientX - left - CHART_MARGIN.l) / (width - CHART_MARGIN.l - CHART_MARGIN.r), 0, 1);
   }
 
-  draw(frame, share) {
-    this.cursor.style.transform = `translateX(${CHART_MARGIN.l + share * (this.width - CHART_MARGIN.l - CHART_MARGIN.r)}px)`;
+  /** `cursors` holds one or two: each has a colour, and its share of the way across, or null to hide it. */
+  draw(frame, cursors) {
+    this.cursors.forEach((line, index) => {
+      const { share = null, colour = "" } = cursors[index] ?? {};
+      line.hidden = share === null;
+      line.style.background = colour;
+      line.style.transform = `translateX(${CHART_MARGIN.l + share * (this.width - CHART_MARGIN.l - CHART_MARGIN.r)}px)`;
+    });
     for (const { name, values, reading } of this.curves) {
       const label = { left: "L ", right: "R ", total: this.curves.length > 1 ? "Sum " : "" }[name];
       reading.textContent = label + (Number.isNaN(values[frame]) ? "–" : String(Math.round(values[frame])).replace("-", "−"));
@@ -92,15 +107,24 @@ class Chart {
 /** All the charts over time, on one window that turns like a page when the cursor leaves it. */
 class Charts {
   constructor(seek) {
-    Object.assign(this, { seek, charts: motion.charts.map((chart) => new Chart(chart)) });
+    Object.assign(this, { seek, charts: motion.charts.map((chart) => new Chart(chart)), showsStride: false });
     this.show([0, duration <= 1.5 * WINDOW_S ? duration : WINDOW_S]);
     for (const chart of this.charts) this.listen(chart);
+    const button = byId("mean-stride"), { left, right } = motion.strides;
+    button.hidden = !hasStrides;
+    button.title = `Mean and standard deviation of ${left.length} left and ${right.length} right strides, from landing to landing`;
+    button.onclick = () => {
+      this.showsStride = !this.showsStride;
+      button.setAttribute("aria-pressed", this.showsStride);
+      this.show();
+      this.draw(this.frame, false);
+    };
   }
 
   listen(chart) {
     const timeAt = (event) => this.window[0] + chart.shareAt(event) * (this.window[1] - this.window[0]);
-    chart.plot.addEventListener("click", (event) => this.seek(timeAt(event) * motion.fps));
-    chart.plot.on("plotly_doubleclick", () => this.zoom([0, duration]));
+    chart.plot.addEventListener("click", (event) => this.showsStride || this.seek(timeAt(event) * motion.fps));
+    chart.plot.on("plotly_doubleclick", () => this.showsStride || this.zoom([0, duration]));
     chart.plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && this.zoom(chart.plot.layout.xaxis.range));
   }
 
@@ -111,9 +135,9 @@ class Charts {
 
   show(window = this.window) {
     const [from, to] = (this.window = window), percent = (seconds) => `${(100 * seconds) / duration}%`;
-    for (const chart of this.charts) chart.plotWindow(window);
+    for (const chart of this.charts) this.showsStride ? chart.plotStride() : chart.plotWindow(window);
     Object.assign(byId("window").style, { left: percent(from), width: percent(to - from) });
-    byId("window").hidden = to - from >= duration;
+    byId("window").hidden = this.showsStride || to - from >= duration;
   }
 
   /** While the user drags, turning the page waits for a pause, which keeps the body moving smoothly. */
@@ -122,53 +146,16 @@ class Charts {
     const isOutside = () => time < this.window[0] - 1e-6 || time > this.window[1] + 1e-6;
     this.frame = frame;
     clearTimeout(this.pending);
+    if (this.showsStride) {
+      for (const chart of this.charts) chart.draw(frame, chart.strideCurves.map(({ name }) => ({ share: stridePhase(name, frame), colour: COLOURS[name] })));
+      return;
+    }
     if (isOutside() && isScrubbing) {
       this.pending = setTimeout(() => this.draw(frame, false), 120);
     } else if (isOutside()) {
       const from = clamp(time - 0.1 * span, 0, duration - span);
       this.show([from, from + span]);
     }
-    for (const chart of this.charts) {
-      chart.cursor.hidden = isOutside();
-      chart.draw(frame, (time - this.window[0]) / span);
-    }
-  }
-}
-
-class PathFromAbove {
-  constructor() {
-    const columns = (points) => ({ x: points.map((point) => point[0]), y: points.map((point) => point[1]) });
-    const line = (track, color) => ({ ...columns(pathOf(track, 3000)), mode: "lines", line: { color, width: 1.6 } });
-    const prints = (side, foot) => ({
-      ...columns(motion.footprints[foot].flatMap((print) => [print.slice(0, 2), print.slice(3, 5), [NaN, NaN]])),
-      mode: "lines", opacity: 0.7, line: { color: COLOURS[side], width: 4 },
-    });
-    this.plot = byId("path");
-    this.traces = [...["left", "right"].map(prints), line(tracks.cameraPosition, COLOURS.camera), line(tracks.com, COLOURS.total)];
-    this.show();
-  }
-
-  /** Both axes at one scale, which also tells where to put the dots. */
-  show() {
-    const { clientWidth: width, clientHeight: height } = this.plot;
-    const room = [width - PATH_MARGIN.l - PATH_MARGIN.r, height - PATH_MARGIN.t - PATH_MARGIN.b];
-    const extents = ["x", "y"].map((axis) => {
-      const values = this.traces.flatMap((trace) => trace[axis]).filter(Number.isFinite);
-      return [Math.min(...values), Math.max(...values)];
-    });
-    this.pixelsPerMetre = Math.min(...extents.map(([low, high], axis) => room[axis] / (1.1 * (high - low) + 0.5)));
-    this.ranges = extents.map(([low, high], axis) => [-1, 1].map((sign) => (low + high + (sign * room[axis]) / this.pixelsPerMetre) / 2));
-    const [xaxis, yaxis] = ["x (m)", "y (m)"].map((title, axis) => ({ title, range: [...this.ranges[axis]], zeroline: false }));
-    Plotly.react(this.plot, this.traces, plotLayout(PATH_MARGIN, xaxis, yaxis, { width, height }), { staticPlot: true });
-  }
-
-  draw(frame) {
-    for (const [id, track] of [["body-dot", tracks.com], ["camera-dot", tracks.cameraPosition]]) {
-      const point = vectorAt(track, frame);
-      const x = PATH_MARGIN.l + (point[0] - this.ranges[0][0]) * this.pixelsPerMetre;
-      const y = PATH_MARGIN.t + (this.ranges[1][1] - point[1]) * this.pixelsPerMetre;
-      byId(id).hidden = !isKnown(point);
-      byId(id).style.transform = `translate(${x}px, ${y}px)`;
-    }
+    for (const chart of this.charts) chart.draw(frame, [{ share: isOutside() ? null : (time - this.window[0]) / span }]);
   }
 }

@@ -1,0 +1,41 @@
+// The paths of the body and the camera, and the footprints, seen from above.
+
+const PATH_MARGIN = { l: 48, r: 12, t: 6, b: 38 };
+
+class PathFromAbove {
+  constructor() {
+    const columns = (points) => ({ x: points.map((point) => point[0]), y: points.map((point) => point[1]) });
+    const line = (track, color) => ({ ...columns(pathOf(track, 3000)), mode: "lines", line: { color, width: 1.6 } });
+    const prints = (side, foot) => ({
+      ...columns(motion.footprints[foot].flatMap((print) => [print.slice(0, 2), print.slice(3, 5), [NaN, NaN]])),
+      mode: "lines", opacity: 0.7, line: { color: COLOURS[side], width: 4 },
+    });
+    this.plot = byId("path");
+    this.traces = [...["left", "right"].map(prints), line(tracks.cameraPosition, COLOURS.camera), line(tracks.com, COLOURS.total)];
+    this.show();
+  }
+
+  /** Both axes at one scale, which also tells where to put the dots. */
+  show() {
+    const { clientWidth: width, clientHeight: height } = this.plot;
+    const room = [width - PATH_MARGIN.l - PATH_MARGIN.r, height - PATH_MARGIN.t - PATH_MARGIN.b];
+    const extents = ["x", "y"].map((axis) => {
+      const values = this.traces.flatMap((trace) => trace[axis]).filter(Number.isFinite);
+      return [Math.min(...values), Math.max(...values)];
+    });
+    this.pixelsPerMetre = Math.min(...extents.map(([low, high], axis) => room[axis] / (1.1 * (high - low) + 0.5)));
+    this.ranges = extents.map(([low, high], axis) => [-1, 1].map((sign) => (low + high + (sign * room[axis]) / this.pixelsPerMetre) / 2));
+    const [xaxis, yaxis] = ["x (m)", "y (m)"].map((title, axis) => ({ title, range: [...this.ranges[axis]], zeroline: false }));
+    Plotly.react(this.plot, this.traces, plotLayout(PATH_MARGIN, xaxis, yaxis, { width, height }), { staticPlot: true });
+  }
+
+  draw(frame) {
+    for (const [id, track] of [["body-dot", tracks.com], ["camera-dot", tracks.cameraPosition]]) {
+      const point = vectorAt(track, frame);
+      const x = PATH_MARGIN.l + (point[0] - this.ranges[0][0]) * this.pixelsPerMetre;
+      const y = PATH_MARGIN.t + (this.ranges[1][1] - point[1]) * this.pixelsPerMetre;
+      byId(id).hidden = !isKnown(point);
+      byId(id).style.transform = `translate(${x}px, ${y}px)`;
+    }
+  }
+}
