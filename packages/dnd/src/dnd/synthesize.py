@@ -24,29 +24,29 @@ from dnd_data.detector_errors import SHIPPED, DetectorErrors
 from dnd_data.errors import InputError
 from dnd_data.handheld import CameraPath, random_camera, to_camera
 from dnd_data.kinematics import body_keypoints, turn_root
-from dnd_data.mocap_folder import MocapFile, list_mocap
+from dnd_data.mocap_folder import SPLITS, MocapFile, list_mocap
 from dnd_data.render import Lens, render_frames
 from dnd_data.simulation import STILL_SHARE
 from dnd_data.takes import Take, make_take, vary
 
 FORMAT_VERSION = 1
 FPS = 30.0
-FRAMES = 64
-VALIDATION_SHARE = 0.12
 PROCEDURAL_SHARE = 0.2
 _DISTANCE_M = (2.0, 7.0)
 _HEIGHT_M = (0.5, 2.5)
 _MAX_SIDE_PX = 960
-_SAVE_EVERY = 20
+_SAVE_EVERY = 10
 
 Clip = dict[str, np.ndarray]
 
 
-def synthesize_clip(files: list[MocapFile], body: Body, detector: BlazePose, rng: np.random.Generator) -> Clip:
+def synthesize_clip(
+    files: list[MocapFile], frames: int, body: Body, detector: BlazePose, rng: np.random.Generator
+) -> Clip:
     """One random stretch of motion, its camera, and what the detector made of its pictures."""
-    take, split = _draw_take(files, body, rng)
-    start = int(rng.integers(len(take) - FRAMES + 1))
-    rotations, pelvis = take.rotations[start : start + FRAMES], take.pelvis[start : start + FRAMES]
+    take = _draw_take(files, frames, body, rng)
+    start = int(rng.integers(len(take) - frames + 1))
+    rotations, pelvis = take.rotations[start : start + frames], take.pelvis[start : start + frames]
     camera = _draw_camera(pelvis.numpy(), rng)
     lens = _draw_lens(to_camera(body_keypoints(body, take.betas, rotations, pelvis).numpy()[None], camera)[0], rng)
     turn, eye = camera.rotation[0], camera.position[0]
@@ -58,23 +58,22 @@ def synthesize_clip(files: list[MocapFile], body: Body, detector: BlazePose, rng
         "camera_rotation": turn,
         "camera_position": eye,
         "start_s": start / FPS,
-        **_detect(_degraded(images, rng), lens, detector)._asdict(),
+        **_detect(_degraded(images, rng), frames, lens, detector)._asdict(),
     }
-    labels = {"split": np.array(split), "take": np.array(Path(take.name).name)}
+    labels = {"split": np.array(files[0].split), "take": np.array(Path(take.name).name)}
     return {name: np.asarray(values, np.float32) for name, values in numbers.items()} | labels
 
 
-def _draw_take(files: list[MocapFile], body: Body, rng: np.random.Generator) -> tuple[Take, str]:
-    if rng.random() < PROCEDURAL_SHARE:
+def _draw_take(files: list[MocapFile], frames: int, body: Body, rng: np.random.Generator) -> Take:
+    """Training also gets the standing, squats and jumps that motion capture lacks."""
+    if files[0].split == "train" and rng.random() < PROCEDURAL_SHARE:
         make = (procedural.stand, procedural.squat, procedural.squat, procedural.jump)[rng.integers(4)]
-        return make_take(make(body, rng.standard_normal(10), rng, seconds=6.0, fps=FPS), body, FPS), "train"
-    split = "validation" if rng.random() < VALIDATION_SHARE / (1 - PROCEDURAL_SHARE) else "train"
-    candidates = [file for file in files if file.split == split] or [file for file in files if file.split == "train"]
-    for index in rng.permutation(len(candidates)):
-        track = candidates[index].read(body)
-        if len(track) / track.fps * FPS >= FRAMES and len(take := vary(track, body, FPS, rng)) >= FRAMES:
-            return take, candidates[index].split
-    raise InputError(files[0].path.parent, f"no {split} take lasts {FRAMES / FPS:.1f} s", "Add longer takes")
+        return make_take(make(body, rng.standard_normal(10), rng, seconds=frames / FPS + 4, fps=FPS), body, FPS)
+    for index in rng.permutation(len(files)):
+        track = files[index].read(body)
+        if len(track) / track.fps * FPS >= frames and len(take := vary(track, body, FPS, rng)) >= frames:
+            return take
+    raise InputError(files[0].path.parent, f"no take lasts {frames / FPS:.1f} s", "Add longer takes, or lower --frames")
 
 
 def _draw_camera(pelvis: np.ndarray, rng: np.random.Generator) -> CameraPath:
@@ -106,12 +105,12 @@ def _degraded(images: Iterator[np.ndarray], rng: np.random.Generator) -> Iterato
         yield cv2.add(cv2.GaussianBlur(image, (3, 3), softness), noise, dtype=cv2.CV_8U)
 
 
-def _detect(images: Iterator[np.ndarray], lens: Lens, detector: BlazePose) -> Keypoints:
-    times, size = np.arange(FRAMES) / FPS, (lens.width, lens.height)
+def _detect(images: Iterator[np.ndarray], frames: int, lens: Lens, detector: BlazePose) -> Keypoints:
+    times, size = np.arange(frames) / FPS, (lens.width, lens.height)
     follower = Follower(detector, times, size)
     for index, image in enumerate(images):
         follower.step(index, Pyramid(image))
-    landmarks = np.full((FRAMES, 33, 6), np.nan, np.float32)
+    landmarks = np.full((frames, 33, 6), np.nan, np.float32)
     for person in identify(follower.tracklets, times, [], size)[:1]:
         for tracklet in person.tracklets:
             landmarks[tracklet.start : tracklet.stop] = tracklet.landmarks
@@ -123,12 +122,15 @@ def _save(clips: list[Clip], path: Path) -> None:
         np.savez(file, format_version=FORMAT_VERSION, **{key: np.stack([c[key] for c in clips]) for key in clips[0]})
 
 
-def synthesize(data: Path, out: Path, clips: int, seed: int, detector: Path | None = None) -> None:
+def synthesize(data: Path, out: Path, *, split: str, clips: int, frames: int, seed: int, detector: Path | None) -> None:
     """Writes `out` every few clips, so that stopping early leaves a usable file."""
-    files, body, blazepose = list_mocap(data), load_body(), BlazePose(detector)
+    files = [file for file in list_mocap(data) if file.split == split]
+    if not files:
+        raise InputError(data, f"none of its takes is in the {split} split", "Choose another --split")
+    body, blazepose = load_body(), BlazePose(detector)
     done: list[Clip] = []
     for index in tqdm(range(clips), desc="Rendering and detecting", unit="clip"):
-        done.append(synthesize_clip(files, body, blazepose, np.random.default_rng([seed, index])))
+        done.append(synthesize_clip(files, frames, body, blazepose, np.random.default_rng([seed, index])))
         if len(done) % _SAVE_EVERY == 0 or len(done) == clips:
             _save(done, out)
 
@@ -137,7 +139,9 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m dnd.synthesize", description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="a folder of BVH files; without it, --refit reads an existing --out")
     parser.add_argument("--out", type=Path, required=True, help="the .npz file of clips")
-    parser.add_argument("--clips", type=int, default=600, help="how many, at about 1.3 CPU seconds each")
+    parser.add_argument("--split", choices=SPLITS, default="train", help="the takes to draw from")
+    parser.add_argument("--clips", type=int, default=300, help="how many to render")
+    parser.add_argument("--frames", type=int, default=48, help="the length of each, at 30 Hz")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--detector", type=Path, help="BlazePose's models, as for `dnd run`")
     parser.add_argument(
@@ -145,13 +149,14 @@ def main(arguments: list[str] | None = None) -> None:
         help="fit the model of the detector's errors and save it, by default over the one that training reads",
     )  # fmt: skip
     options = parser.parse_args(arguments)
-    if options.clips < 1 or options.seed < 0:
-        parser.error("--clips must be positive, and --seed not negative")
+    if options.clips < 1 or options.frames < 16 or options.seed < 0:
+        parser.error("--clips must be at least 1, --frames at least 16, and --seed at least 0")
     if options.data is None and not (options.refit and options.out.is_file()):
         parser.error("give --data, or --refit with an existing --out")
     try:
         if options.data is not None:
-            synthesize(options.data, options.out, options.clips, options.seed, options.detector)
+            settings = {name: getattr(options, name) for name in ("split", "clips", "frames", "seed", "detector")}
+            synthesize(options.data, options.out, **settings)
     except InputError as error:
         sys.exit(str(error))
     if options.refit:
