@@ -1,15 +1,15 @@
-# The shipped model: open motion capture, sized for a CPU.
+# The shipped model: open motion capture, sized for an hour on one CPU core.
 trainer:
-  max_epochs: 30
+  max_epochs: 40
 model:
   init_args:
     architecture:
-      lifter_width: 256
-      lifter_dilations: [1, 2, 4, 8, 16, 1, 2, 4, 8, 1]
-      width: 192
-      dilations: [1, 2, 4, 8, 1, 2, 4]
-      controller_width: 64
-      controller_dilations: [1, 2]
+      lifter_width: 224
+      lifter_dilations: [1, 2, 4, 8, 16, 1, 2, 4]
+      width: 160
+      dilations: [1, 2, 4, 8, 1, 2]
+      controller_width: 48
+      controller_dilations: [1]
       gru_size: 0
       attention_radius: 3
     schedule:
@@ -17,8 +17,10 @@ model:
       learning_rate: 2.0e-3
       weight_decay: 0.05
       milestones: null
-      rollout_from_epoch: 29
+      rollout_from_epoch: 39
 data:
   class_path: dnd_data.mocap.MocapData
   init_args:
-    steps_per_epoch: 400
+    batch_frames: 1024
+    steps_per_epoch: 200
+    validation_steps: 6

@@ -19,7 +19,7 @@ from dnd_data.observe import body_size, fill_gaps, stack_observation
 SHIPPED = Path(__file__).with_name("detector_errors.npz")
 FORMAT_VERSION = 1
 BANK_CLIPS = 120
-RIDGE = 0.01
+RIDGE = 0.25  # The least error on clips left out of the fit.
 _TURNING_JOINTS = [0, 9, 15, *LIMB_JOINTS]
 _BENDS = 256
 

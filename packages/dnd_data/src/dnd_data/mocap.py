@@ -58,7 +58,7 @@ class MocapData(pl.LightningDataModule):
         batch_frames: int = 1536,
         steps_per_epoch: int = 500,
         validation_steps: int = 12,
-        variations: int = 6,
+        variations: int = 5,
         synthetic_takes: int = 300,
         detector_errors: bool = True,
         cache: str = "runs/prepared",

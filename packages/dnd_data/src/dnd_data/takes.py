@@ -46,21 +46,15 @@ class Take:
 
 def make_take(track: PoseTrack, body: Body, fps: float) -> Take:
     """Resample a world-frame track, level its floor, and label it."""
-    rotations = torch.from_numpy(resample_rotations(track.rotations, track.fps, fps)).float()
-    pelvis = torch.from_numpy(resample(track.pelvis, track.fps, fps)).float()
-    betas = torch.from_numpy(track.betas).float()
-    skeleton = body.skeleton(betas)
-    tilt, shift = (torch.from_numpy(x).float() for x in fit_floor(_soles(skeleton, rotations, pelvis), fps))
-    rotations, pelvis = turn_root(rotations, tilt), pelvis @ tilt.T + shift
-    contact = torch.from_numpy(label_contacts(_soles(skeleton, rotations, pelvis), fps)).float()
-    return Take(track.source, rotations, pelvis, betas, contact, label_forces(skeleton, rotations, pelvis, fps))
+    take = _levelled(track, body, fps)
+    return replace(take, force=label_forces(body.skeleton(take.betas), take.rotations, take.pelvis, fps))
 
 
 def vary(track: PoseTrack, body: Body, fps: float, rng: np.random.Generator) -> Take:
     """The track at another speed, with another posture, on another body whose feet still hold the floor."""
-    airborne = (make_take(track, body, fps).contact.amax(-1) == 0).float().mean() > 0.05
+    airborne = (_levelled(track, body, fps).contact.amax(-1) == 0).float().mean() > 0.05
     speed = np.exp(rng.uniform(-1, 1) * (0.06 if airborne else 0.25))  # Flight must keep to gravity.
-    take = make_take(replace(track, fps=track.fps * speed), body, fps)
+    take = _levelled(replace(track, fps=track.fps * speed), body, fps)
 
     noise = torch.from_numpy(rng.standard_normal(10)).float()
     kept = torch.tensor([0.0, 0.0, 0.0, 0.5, 0.5, 0.3, 0.3, 0.3, 0.3, 0.3]) * rng.uniform(0, 2)
@@ -72,6 +66,18 @@ def vary(track: PoseTrack, body: Body, fps: float, rng: np.random.Generator) -> 
     skeleton = body.skeleton(betas)
     pelvis = _replant(take, body.skeleton(take.betas), skeleton, rotations)
     return Take(take.name, rotations, pelvis, betas, take.contact, label_forces(skeleton, rotations, pelvis, fps))
+
+
+def _levelled(track: PoseTrack, body: Body, fps: float) -> Take:
+    """A take whose forces, which cost the most, are still zero."""
+    rotations = torch.from_numpy(resample_rotations(track.rotations, track.fps, fps)).float()
+    pelvis = torch.from_numpy(resample(track.pelvis, track.fps, fps)).float()
+    betas = torch.from_numpy(track.betas).float()
+    skeleton = body.skeleton(betas)
+    tilt, shift = (torch.from_numpy(x).float() for x in fit_floor(_soles(skeleton, rotations, pelvis), fps))
+    rotations, pelvis = turn_root(rotations, tilt), pelvis @ tilt.T + shift
+    contact = torch.from_numpy(label_contacts(_soles(skeleton, rotations, pelvis), fps)).float()
+    return Take(track.source, rotations, pelvis, betas, contact, torch.zeros(len(pelvis), 4, 3))
 
 
 def _replant(take: Take, old: Skeleton, new: Skeleton, rotations: Tensor) -> Tensor:

@@ -8,12 +8,12 @@ from typing import Literal
 class Architecture:
     """Sizes of the networks. A `lifter_width` of 0 leaves the lifter out, and a `gru_size` of 0 the GRUs."""
 
-    lifter_width: int = 256
-    lifter_dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 1, 2, 4, 8, 1)
-    width: int = 192
-    dilations: tuple[int, ...] = (1, 2, 4, 8, 1, 2, 4)
-    controller_width: int = 64
-    controller_dilations: tuple[int, ...] = (1, 2)
+    lifter_width: int = 224
+    lifter_dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 1, 2, 4)
+    width: int = 160
+    dilations: tuple[int, ...] = (1, 2, 4, 8, 1, 2)
+    controller_width: int = 48
+    controller_dilations: tuple[int, ...] = (1,)
     gru_size: int = 0
     attention_radius: int = 3
 
