@@ -10,7 +10,7 @@ SWEEP ?= learning_rate
 
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint requirements.lock
-VARIANTS := no_ifc no_pct no_attention expected_contact accnet velnet
+VARIANTS := no_ifc no_pct no_attention expected_contact accnet velnet no_planner no_force_labels
 # A variant on its own is an ablation on the open motion capture.
 STACK := $(if $(filter $(VARIANTS),$(firstword $(EXP))),mocap ablation,$(if $(filter ablation,$(firstword $(EXP))),mocap)) $(EXP)
 SPACE := $(subst ,, )
@@ -18,7 +18,7 @@ RUN ?= runs/$(subst $(SPACE),-,$(strip $(EXP)))
 CONFIGS := $(foreach name,base $(STACK),--config experiments/$(name).yaml) --trainer.default_root_dir "$(RUN)"
 CONFIGS += $(if $(DATA),--data.root "$(DATA)")
 
-.PHONY: demo test lint train eval sweep bench install
+.PHONY: demo test lint train eval ablations sweep bench install
 
 demo: $(VENV)/.installed
 	$(BIN)/python -m dnd.demo out/demo
@@ -41,6 +41,9 @@ ifeq ($(firstword $(STACK)),mocap)
 else
 	$(BIN)/python -m dnd.train test $(CONFIGS) $(ARGS)
 endif
+
+ablations: $(VENV)/.installed
+	$(BIN)/python -m dnd.benchmark.ablations $(if $(DATA),--data "$(DATA)") $(ARGS)
 
 sweep: $(VENV)/.installed
 	$(BIN)/python -m dnd.sweep experiments/sweeps/$(SWEEP).yaml $(if $(DATA),--data.root "$(DATA)") $(ARGS)

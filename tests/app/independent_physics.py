@@ -11,7 +11,9 @@ def newton_error(motion):
     """The largest imbalance of an inner frame, in body weights."""
     acceleration = np.diff(motion.com, n=2, axis=0) * motion.fps**2
     applied = (motion.grf.sum(1) + motion.residual[:, :3])[1:-1]
-    return np.nanmax(np.linalg.norm(motion.mass * (acceleration + np.array([0, 0, G])) - applied, axis=-1)) / (motion.mass * G)
+    return np.nanmax(np.linalg.norm(motion.mass * (acceleration + np.array([0, 0, G])) - applied, axis=-1)) / (
+        motion.mass * G
+    )
 
 
 def against_pinocchio(motion):

@@ -50,7 +50,9 @@ def test_long_input_in_pieces_gives_what_it_gives_whole(monkeypatch):
 def test_a_jump_down_from_a_box_has_two_levels(in_world):
     heights = torch.cat([torch.full((30,), 1.3), torch.linspace(1.4, 1.0, 10), torch.full((30,), 1.0)])
     contact = torch.cat([torch.ones(30), torch.zeros(10), torch.ones(30)])
-    levels = support_levels(heights[None, :, None].expand(1, 70, 4), contact[None, :, None].expand(1, 70, 4), 30, in_world)
+    levels = support_levels(
+        heights[None, :, None].expand(1, 70, 4), contact[None, :, None].expand(1, 70, 4), 30, in_world
+    )
     torch.testing.assert_close(levels[0, [0, 29, 40, 69]], torch.tensor([0.3, 0.3, 0.0, 0.0]))
 
 

@@ -89,7 +89,9 @@ def test_row_10_the_whole_root_residual_is_reported_and_penalised(filmed, plan, 
     spin = roma.rotvec_to_rotmat(0.02 * torch.arange(12.0)[:, None] ** 2 * UP)
     target = torch.cat([(spin @ plan.control.target[:, :, 0])[:, :, None], plan.control.target[:, :, 1:]], dim=2)
     physics = replace(plan.physics, root_actuation=0 * plan.physics.root_actuation)
-    spun = roll_out(replace(plan, physics=physics, control=replace(plan.control, target=target)), Method(solver="none"), False)
+    spun = roll_out(
+        replace(plan, physics=physics, control=replace(plan.control, target=target)), Method(solver="none"), False
+    )
     assert spun.residual[..., 5].mean() > motion.residual[..., 5].mean() + 0.03
     for part in (slice(0, 3), slice(3, 6)):
         residual = motion.residual.clone()

@@ -53,6 +53,7 @@ def test_a_hard_threshold_stops_the_contact_gradient_that_sampling_passes(sampli
     [
         {"inertial_forces": False},
         {"attention": False},
+        {"planner": False},
         {"predicts": "accelerations"},
         {"predicts": "velocities"},
         {"joints": "euler"},

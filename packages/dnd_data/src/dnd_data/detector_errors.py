@@ -55,7 +55,9 @@ class DetectorErrors:
         """From the training clips of a file that `dnd.synthesize` wrote."""
         found = np.isfinite(clips["points"][:, :, : len(LIMB_JOINTS)]).all((2, 3)).mean(1) > 0.9
         keep = found & (clips["split"] == "train")
-        rotations, pelvis, betas = (torch.from_numpy(clips[key][keep]).float() for key in ("rotations", "pelvis", "betas"))
+        rotations, pelvis, betas = (
+            torch.from_numpy(clips[key][keep]).float() for key in ("rotations", "pelvis", "betas")
+        )
         truth = body_keypoints(body, betas, rotations, pelvis).numpy()
         orientations = pose_joints(body.rest_joints(betas)[:, None], rotations, pelvis)[0].numpy()
         observed = stack_observation(clips["points"][keep], clips["rays"][keep])
@@ -78,7 +80,9 @@ class DetectorErrors:
         """Errors in space and in the image, each (B, T, K, 3) in the camera frame, for true keypoints (B, T, K, 3)."""
         batch, frames = points.shape[:2]
         length = self.bank.shape[1]
-        there_and_back = np.abs((np.arange(frames) + rng.integers(2 * length, size=(batch, 1))) % (2 * length - 2) - length + 1)
+        there_and_back = np.abs(
+            (np.arange(frames) + rng.integers(2 * length, size=(batch, 1))) % (2 * length - 2) - length + 1
+        )
         replayed = self.bank[rng.integers(len(self.bank), size=(batch, 1)), there_and_back]
         mean = _bent(_linear_features(points, orientations), self.bends) @ self.coefficients
         errors = mean.reshape(replayed.shape) + replayed * rng.uniform(-1, 1, (batch, 1, 1, 1))

@@ -35,7 +35,9 @@ def label_forces(skeleton: Skeleton, rotations: Tensor, pelvis: Tensor, fps: flo
 
     # Where the laws leave a choice, each force points at the body, which is how people walk and stand.
     along_leg = arms / arms[..., 2:].clamp(max=-0.3) * points.new_tensor([0.6, 0.6, 1.0])
-    total = rbdyn.project_to_friction_cone(wrench[:, :3], FRICTION) * (readiness.sum(-1, keepdim=True) / 0.2).clamp(max=1)
+    total = rbdyn.project_to_friction_cone(wrench[:, :3], FRICTION) * (readiness.sum(-1, keepdim=True) / 0.2).clamp(
+        max=1
+    )
     # A foot is wider than its two points, so the moment is only known to a few centimetres.
     balancing = rbdyn.distribute_wrench(
         arms,

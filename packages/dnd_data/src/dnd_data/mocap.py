@@ -89,13 +89,17 @@ class MocapData(pl.LightningDataModule):
     def takes(self, split: str) -> list[Take]:
         """A split's labelled takes, prepared once and then read from the cache."""
         files = [file for file in list_mocap(self.root) if file.split == split]
-        stamps = [(file.path.name, file.path.is_file() and file.path.stat().st_size, file.metres_per_unit) for file in files]
+        stamps = [
+            (file.path.name, file.path.is_file() and file.path.stat().st_size, file.metres_per_unit) for file in files
+        ]
         settings = (FORMAT_VERSION, self.fps, self.body.name, self.variations, self.synthetic_takes, stamps)
         path = self.cache / f"{split}-{hashlib.sha256(repr(settings).encode()).hexdigest()[:16]}.npz"
         if not path.is_file():
             takes = [take for take in self._prepare(files, split) if len(take) >= SHORTEST_TAKE]
             if not takes:
-                raise InputError(self.root, f"no take is in the {split} split", "Add files, or an index.csv with splits")
+                raise InputError(
+                    self.root, f"no take is in the {split} split", "Add files, or an index.csv with splits"
+                )
             _save_takes(takes, path)
         return _load_takes(path)
 
@@ -108,7 +112,9 @@ class MocapData(pl.LightningDataModule):
                 yield make_take(track, self.body, self.fps)
                 yield from (vary(track, self.body, self.fps, rng) for _ in range(self.variations * training))
         for index in range(self.synthetic_takes * training):
-            track = _SYNTHETIC[index % len(_SYNTHETIC)](self.body, rng.standard_normal(10), rng, seconds=8.0, fps=self.fps)
+            track = _SYNTHETIC[index % len(_SYNTHETIC)](
+                self.body, rng.standard_normal(10), rng, seconds=8.0, fps=self.fps
+            )
             yield make_take(track, self.body, self.fps)
 
     def _loader(self, split: str, steps: int, epoch: Callable[[], int]) -> DataLoader[Batch]:

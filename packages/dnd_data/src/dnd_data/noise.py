@@ -46,9 +46,7 @@ def noisy_joints(points: np.ndarray, rng: np.random.Generator, clean_share: floa
     return noisy + triangulated + rng.uniform(0, 0.004, size) * smooth_noise(rng, points.shape, 4.0)
 
 
-def noisy_detections(
-    points: np.ndarray, rng: np.random.Generator, level: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def noisy_detections(points: np.ndarray, rng: np.random.Generator, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Errors (B, T, K, 3) of an image detector's 3D points, and (B, T, K, 3) of where it sees them in the image."""
     batch = len(points)
     held = (batch, 1, *points.shape[2:])

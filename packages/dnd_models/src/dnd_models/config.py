@@ -26,6 +26,8 @@ class Method:
     """Without them, a learned residual on the root has to explain the camera's motion."""
     contact_sampling: Literal["gumbel", "expected", "threshold"] = "gumbel"
     attention: bool = True
+    planner: bool = True
+    """Without it, the trajectory is the double integral of DyNet's forces alone, as in the paper."""
     predicts: Literal["forces", "accelerations", "velocities"] = "forces"
     """The last two are the paper's AccNet and VelNet."""
     joints: Literal["ball", "euler"] = "ball"

@@ -63,7 +63,8 @@ def compute_losses(plan: Plan, motion: WorldMotion, truth: Truth, body: Body) ->
     to_true = truth.batch["camera_rotation"] @ plan.camera_rotation.mT
     error = _centred(in_camera) - _centred(truth.batch["joints"])
     losses = {
-        "pose_3d": 40 * _joint_mean(error, truth) + 3 * _pose_error(turn_root(motion.rotations, plan.camera_rotation.mT), truth),
+        "pose_3d": 40 * _joint_mean(error, truth)
+        + 3 * _pose_error(turn_root(motion.rotations, plan.camera_rotation.mT), truth),
         "pose_2d": 20 * _joint_mean(_project(in_camera) - _project(truth.batch["joints"]), truth),
         "contact": 4 * _contact_loss(plan, truth),
         "translation": _translation_loss(plan, motion, soles, to_true, truth),

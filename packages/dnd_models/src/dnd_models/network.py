@@ -6,7 +6,15 @@ import torch
 from torch import Tensor, nn
 
 from dnd_data.body import Body, Skeleton, pose_joints
-from dnd_data.kinematics import body_keypoints, centre_of_mass, contact_points, rotate, segment_centres, turn_root, view_frame
+from dnd_data.kinematics import (
+    body_keypoints,
+    centre_of_mass,
+    contact_points,
+    rotate,
+    segment_centres,
+    turn_root,
+    view_frame,
+)
 from dnd_models.balance import load_factors, needed_moment
 from dnd_models.config import Architecture
 from dnd_models.controller import Control, Controller
@@ -63,7 +71,11 @@ class Network(nn.Module):
         self.lifter = Lifter(size.lifter_width, size.lifter_dilations) if size.lifter_width else None
         self.dynet = DyNet(MOTION_FEATURES + size.lifter_width, size.width, size.dilations, size.gru_size, contacts)
         self.controller = Controller(
-            size.width, size.controller_width, size.controller_dilations, size.gru_size, size.attention_radius * attention
+            size.width,
+            size.controller_width,
+            size.controller_dilations,
+            size.gru_size,
+            size.attention_radius * attention,
         )
 
     def forward(
@@ -109,7 +121,9 @@ class Network(nn.Module):
             moment = needed_moment(centres, skeleton.segment_mass, fps)
         factors = load_factors(applied, cues.soles.detach(), moment, physics.balance)
         force = force * nn.functional.pad(factors, (0, force.shape[2] - 4), value=1.0)[..., None]
-        return Plan(initial, lifted, skeleton, physics, control, cues, path, view, camera_rotation, world_from_level, force, fps)
+        return Plan(
+            initial, lifted, skeleton, physics, control, cues, path, view, camera_rotation, world_from_level, force, fps
+        )
 
     def _initial_motion(
         self, given: Keypoints | InitialMotion, camera: Camera, body: Body, betas: Tensor | None

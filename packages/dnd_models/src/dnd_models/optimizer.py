@@ -18,7 +18,9 @@ def make_optimizers(model: nn.Module, schedule: Schedule) -> list[Optimizer]:
     matrices = [layer.weight for block in blocks for layer in (block.gather, block.mix) if layer.weight.requires_grad]
     others = [parameter for parameter in trainable if all(parameter is not matrix for matrix in matrices)]
     return [
-        torch.optim.Muon(matrices, schedule.learning_rate, schedule.weight_decay, ns_steps=4, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Muon(
+            matrices, schedule.learning_rate, schedule.weight_decay, ns_steps=4, adjust_lr_fn="match_rms_adamw"
+        ),
         torch.optim.AdamW(others, schedule.learning_rate, betas=(0.9, 0.98), weight_decay=0.0, fused=True),
     ]
 

@@ -76,7 +76,9 @@ class Simulator:
         chunks.append([last[:, None] for last in (state.q, state.com, force, residual)])
         q, com, force, residual = (torch.cat(column, dim=1) for column in zip(*chunks, strict=True))
         local = to_rotations(q, self.method.joints == "euler")
-        return WorldMotion(turn_root(local, self.plan.camera_rotation[:, start : stop + 1]), com, force, residual), state
+        return WorldMotion(
+            turn_root(local, self.plan.camera_rotation[:, start : stop + 1]), com, force, residual
+        ), state
 
     def step(self, state: State, now: Commands) -> tuple[State, Tensor, Tensor]:
         """The next state, and this frame's forces (B, C, 3) and residual (B, 6), over body weight."""
@@ -94,6 +96,9 @@ class Simulator:
 
     def _trajectory_dynamics(self, state: State, now: Commands) -> tuple[Tensor, Tensor, Tensor]:
         """The ground forces and the residual force, in body weights, and the acceleration that they cause."""
+        if not self.method.planner:
+            force, residual = now.proposed_force * now.support[..., None], now.root_actuation[:, :3]
+            return force, residual, GRAVITY * (force.sum(-2) + residual - self.up)
         off_path = now.com - state.com
         feedback = PATH_STIFFNESS * off_path + PATH_DAMPING * (now.com_velocity - state.com_velocity)
         wanted = now.wanted_force + feedback / GRAVITY

@@ -28,7 +28,9 @@ def describe(model: Model, body_name: str) -> dict[str, str]:
 
 def save_weights(model: Model, body_name: str, path: Path) -> None:
     """Large matrices are stored in half precision, which halves the file."""
-    state = {name: (x.half() if "blocks" in name and x.ndim == 2 else x).cpu() for name, x in model.state_dict().items()}
+    state = {
+        name: (x.half() if "blocks" in name and x.ndim == 2 else x).cpu() for name, x in model.state_dict().items()
+    }
     with atomic_write(path) as scratch:
         scratch.write_bytes(save(state, {"format_version": str(FORMAT_VERSION), **describe(model, body_name)}))
 
@@ -69,7 +71,15 @@ def _read(name: str | Path | None) -> tuple[dict[str, Tensor], dict[str, str]]:
             with safe_open(path, "pt") as stored:
                 state, description = {key: stored.get_tensor(key) for key in stored.keys()}, stored.metadata()  # noqa: SIM118
         version = int(description["format_version"])
-    except (SafetensorError, pickle.UnpicklingError, RuntimeError, OSError, LookupError, TypeError, ValueError) as error:
+    except (
+        SafetensorError,
+        pickle.UnpicklingError,
+        RuntimeError,
+        OSError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise InputError(path, "it is damaged, or holds no D&D model", _REMEDY) from error
     if version > FORMAT_VERSION:
         raise InputError(path, f"it has format {version}, and this release reads up to {FORMAT_VERSION}", "Upgrade D&D")

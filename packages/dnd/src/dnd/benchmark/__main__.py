@@ -7,10 +7,9 @@ from pathlib import Path
 
 from dnd.benchmark.plates import load_trials, score_plates
 from dnd.benchmark.plots import plot_against_plates
-from dnd.benchmark.scores import Estimator, Scores
+from dnd.benchmark.scores import Estimator, Scores, estimator
 from dnd.benchmark.simulated import load_takes, score_takes
 from dnd.benchmark.videos import score_videos
-from dnd.estimate import estimate
 from dnd.video import read_video
 from dnd_data.atomic import atomic_write
 from dnd_data.body import Body, load_body
@@ -36,10 +35,6 @@ def benchmark(checkpoint: Path | None, mocap: Path, split: str, parts: list[str]
     with atomic_write(out / "scores.json") as scratch:
         scratch.write_text(json.dumps(tables, indent=1, ensure_ascii=False), encoding="utf-8")
     print(f"\nWrote {out / 'scores.json'}.")
-
-
-def estimator(checkpoint: Path | None, body: Body) -> Estimator:
-    return lambda track, mass, height: estimate(track, body=body, mass=mass, height=height, checkpoint=checkpoint)
 
 
 def _score(part: str, folder: Path, split: str, body: Body, run: Estimator, out: Path) -> Scores:

@@ -29,4 +29,7 @@ def newton_forces(points: np.ndarray, fps: float) -> np.ndarray:
     left, right = ends[..., :2].mean(2).swapaxes(0, 1)
     towards_left = ((pressure - right) * (left - right)).sum(-1) / np.square(left - right).sum(-1)
     share = np.where(planted.all(-1), towards_left.clip(0, 1), planted[:, 0])
-    return np.stack([share, 1 - share], axis=-1)[..., None] * (force * (planted.any(-1) & (vertical > 0))[:, None])[:, None]
+    return (
+        np.stack([share, 1 - share], axis=-1)[..., None]
+        * (force * (planted.any(-1) & (vertical > 0))[:, None])[:, None]
+    )

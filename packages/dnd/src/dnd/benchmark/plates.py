@@ -13,6 +13,7 @@ from dnd.benchmark.scores import Estimator, Scores
 from dnd.benchmark.simulated import FPS, film_keypoints, foot_forces
 from dnd.inputs import read_tracks
 from dnd_data.body import Body
+from dnd_data.errors import InputError
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY
 from dnd_data.records import KeypointTrack
@@ -41,6 +42,8 @@ class Trial:
 
 
 def load_trials(folder: Path, body: Body) -> list[Trial]:
+    if not (folder / "index.csv").is_file():
+        raise InputError(folder, "there is no index.csv of force-plate trials", "See docs/accuracy.md for the layout")
     with (folder / "index.csv").open(newline="", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     trials = []
@@ -59,7 +62,7 @@ def score_plates(trials: list[Trial], folder: Path, run: Estimator) -> Scores:
     """On clean input, Newton's figures are the data set's own. On noisy input, it is given the true camera path."""
     scores = Scores("Force plates")
     for trial in trials:
-        motion = run(trial.track, trial.mass, None)
+        motion = run(trial.track, trial.mass)
         measure = f"Force error, clean, {trial.activity} (%)"
         scores.add(measure, trial.error(foot_forces(motion), motion.fps))
         scores.add(measure, trial.newton_percent, "newton")
@@ -70,7 +73,7 @@ def score_plates(trials: list[Trial], folder: Path, run: Estimator) -> Scores:
         measure = f"Force error, noisy and hand-held, {trial.activity} (%)"
         for draw in range(NOISE_DRAWS):
             track, in_world = noisy_trial(trial, np.random.default_rng([index, draw]))
-            scores.add(measure, trial.error(foot_forces(run(track, trial.mass, None)), FPS))
+            scores.add(measure, trial.error(foot_forces(run(track, trial.mass)), FPS))
             scores.add(measure, trial.error(torch.from_numpy(newton_forces(in_world, FPS)), FPS), "newton")
     return scores
 

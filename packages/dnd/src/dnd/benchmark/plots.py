@@ -23,9 +23,9 @@ def plot_against_plates(trials: list[Trial], run: Estimator, path: Path) -> None
     by_name = {trial.name: (index, trial) for index, trial in enumerate(trials)}
     for name, title in _SHOWN.items():
         (index, trial), (clean, noisy) = by_name[name], next(columns)
-        draw_forces(clean, trial, run(trial.track, trial.mass, None), f"{title}, markers")
+        draw_forces(clean, trial, run(trial.track, trial.mass), f"{title}, markers")
         filmed = noisy_trial(trial, np.random.default_rng([index, 0]))[0]
-        draw_forces(noisy, trial, run(filmed, trial.mass, None), f"{title}, noisy and hand-held")
+        draw_forces(noisy, trial, run(filmed, trial.mass), f"{title}, noisy and hand-held")
     save(figure, path)
 
 

@@ -2,20 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter1d
 from torch import Tensor
 
+from dnd.estimate import estimate
+from dnd_data.body import Body
 from dnd_data.motion import Motion
 from dnd_data.records import Track
 
-Estimator = Callable[[Track, float | None, float | None], Motion]
-"""A track, a mass and a height to a motion."""
+Estimator = Callable[[Track, float | None], Motion]
+"""A track and a mass to a motion."""
 
 FILTER_WIDTHS = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0)
 _COLUMNS = ("model", "input", "filter", "newton")
+
+
+def estimator(checkpoint: Path | None, body: Body) -> Estimator:
+    return lambda track, mass: estimate(track, body=body, mass=mass, checkpoint=checkpoint)
 
 
 @dataclass

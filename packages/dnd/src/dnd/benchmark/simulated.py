@@ -38,19 +38,22 @@ def film_keypoints(points_world: np.ndarray, rng: np.random.Generator) -> tuple[
     return KeypointTrack(source="simulated", fps=FPS, points=noisy, camera_rotation=rotation[0].T @ rotation), camera
 
 
-def score_takes(takes: list[Take], body: Body, run: Estimator, title: str) -> Scores:
+def score_takes(takes: list[Take], body: Body, run: Estimator, title: str, brief: bool = False) -> Scores:
+    """`brief` leaves out the runs without the camera's rotation and on clean input."""
     scores = Scores(title)
     for index, take in enumerate(tqdm(takes, desc=title, leave=False, disable=None)):
         betas, rotations, pelvis = take.betas.double(), take.rotations.double(), take.pelvis.double()
         joints = pose_joints(body.rest_joints(betas), rotations, pelvis)[1]
         points = np.where(_GIVEN[:, None], body_keypoints(body, betas, rotations, pelvis).numpy(), np.nan)
         track, camera = film_keypoints(points, np.random.default_rng(index))
-        motion = run(track, None, None)
+        motion = run(track, None)
         _score_pose(scores, motion, track, torch.from_numpy(to_camera(joints[None].numpy(), camera)[0][:, _LIMBS]))
         _score_world(scores, motion, joints, camera)
-        _score_world(scores, run(replace(track, camera_rotation=None), None, None), joints, camera, ", rotation unknown")
         _score_physics(scores, motion, take, joints)
-        clean = run(KeypointTrack(source=take.name, fps=FPS, frame="world", points=points), None, None)
+        if brief:
+            continue
+        _score_world(scores, run(replace(track, camera_rotation=None), None), joints, camera, ", rotation unknown")
+        clean = run(KeypointTrack(source=take.name, fps=FPS, frame="world", points=points), None)
         moved = metrics.mean_distance(torch.from_numpy(clean.joints_world[:, _LIMBS]), joints[:, _LIMBS])
         scores.add("Clean input's distance from itself (mm)", 1000 * moved)
         scores.add("Clean input's force error against the labels (%)", _force_error(clean, take))
@@ -84,7 +87,10 @@ def _score_world(scores: Scores, motion: Motion, joints: torch.Tensor, camera: C
 
 def _score_physics(scores: Scores, motion: Motion, take: Take, joints: torch.Tensor) -> None:
     soles = torch.from_numpy(motion.contact_points[:, :4])
-    scores.add("Foot sliding (mm/frame)", 1000 * metrics.sliding(torch.from_numpy(motion.joints_world[:, _FEET]), joints[:, _FEET]))
+    scores.add(
+        "Foot sliding (mm/frame)",
+        1000 * metrics.sliding(torch.from_numpy(motion.joints_world[:, _FEET]), joints[:, _FEET]),
+    )
     scores.add("The truth's own sliding (mm/frame)", 1000 * metrics.sliding(joints[:, _FEET], joints[:, _FEET]))
     scores.add("Penetration (mm)", 1000 * metrics.penetration(soles))
     scores.add("Floating (mm)", 1000 * metrics.floating(soles, take.contact))

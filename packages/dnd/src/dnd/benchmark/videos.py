@@ -39,7 +39,7 @@ def score_videos(folder: Path, trials: list[Trial], read: Reader, run: Estimator
     for name in ("squat", "walk"):
         video, truth = folder / f"opencap_{name}.mp4", folder / f"opencap_{name}_truth.npz"
         track = read(video)
-        motion = run(track, squat.mass, None)
+        motion = run(track, squat.mass)
         _score_joints(scores, motion, track, truth, ["mean", name])
         if name == "squat":
             scores.add("Force error, squat (%)", squat.error(foot_forces(motion), motion.fps))
@@ -49,9 +49,9 @@ def score_videos(folder: Path, trials: list[Trial], read: Reader, run: Estimator
             shaken_video = Path(scratch) / f"shaken_{name}.mp4"
             shake_video(video, shaken_video, SHAKE_DEGREES)
             shaken = read(shaken_video)
-        _score_joints(scores, run(shaken, squat.mass, None), shaken, truth, [f"mean, shaken by {SHAKE_DEGREES:g}°"])
+        _score_joints(scores, run(shaken, squat.mass), shaken, truth, [f"mean, shaken by {SHAKE_DEGREES:g}°"])
     _score_views(scores, [read(path) for path in sorted(folder.glob("pose2sim_cam*.mp4"))], run)
-    _score_flight(scores, run(read(folder / "sports2d_roof_jump.mp4"), None, None))
+    _score_flight(scores, run(read(folder / "sports2d_roof_jump.mp4"), None))
     return scores
 
 
@@ -71,7 +71,7 @@ def _score_joints(scores: Scores, motion: Motion, track: KeypointTrack, path: Pa
 
 def _score_views(scores: Scores, tracks: list[KeypointTrack], run: Estimator) -> None:
     """There is no truth here, but one motion should look the same from every side."""
-    for (first, ours), (second, theirs) in combinations([(track, run(track, None, None)) for track in tracks], 2):
+    for (first, ours), (second, theirs) in combinations([(track, run(track, None)) for track in tracks], 2):
         rows = np.flatnonzero([a and b for a, b in zip(ours.observed, theirs.observed, strict=False)])
         results = [torch.from_numpy(motion.joints_world[rows][:, LIMB_JOINTS]) for motion in (ours, theirs)]
         inputs = [torch.from_numpy(bridge(t.points[rows, : len(LIMB_NAMES)].astype(float))) for t in (first, second)]

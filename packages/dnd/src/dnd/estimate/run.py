@@ -53,7 +53,13 @@ def estimate(
     with tqdm(total=total, desc="Simulating", unit="frame", disable=None if progress else True, leave=False) as bar:
         for stretch in stretches:
             prediction = model(
-                stretch.given, stretch.camera, body, fps=stretch.fps, betas=betas[None], find_levels=True, on_step=bar.update
+                stretch.given,
+                stretch.camera,
+                body,
+                fps=stretch.fps,
+                betas=betas[None],
+                find_levels=True,
+                on_step=bar.update,
             )
             rows = rows_of(prediction.plan, prediction.motion)
             del prediction

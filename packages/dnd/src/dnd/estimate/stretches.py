@@ -72,7 +72,9 @@ def prepare(track: Track, rows: slice, model_fps: float) -> Stretch:
     if isinstance(track, PoseTrack):
         hidden = np.where(observed_rows(track)[rows], 0.0, np.nan)
         pelvis = resample(bridge(track.pelvis[rows] + hidden[:, None]), track.fps, fps, frames)
-        rotations = resample_rotations(bridge(track.rotations[rows] + hidden[:, None, None, None]), track.fps, fps, frames)
+        rotations = resample_rotations(
+            bridge(track.rotations[rows] + hidden[:, None, None, None]), track.fps, fps, frames
+        )
         camera = _camera(track, rows, at, pelvis)
         if camera.in_world:
             rotation, position = camera.rotation[0, 0].numpy(), camera.position[0].numpy()
@@ -85,7 +87,9 @@ def prepare(track: Track, rows: slice, model_fps: float) -> Stretch:
     filled, seen = resample(filled, track.fps, fps, frames), interpolate(seen.astype(float), at) >= 0.5
     camera = _camera(track, rows, at, filled[:, :2, :3].mean(1))
     if camera.in_world:
-        filled = stack_observation((filled[..., :3] - camera.position[0, :, None].numpy()) @ camera.rotation[0, 0].numpy())
+        filled = stack_observation(
+            (filled[..., :3] - camera.position[0, :, None].numpy()) @ camera.rotation[0, 0].numpy()
+        )
     given = Keypoints(_batch(filled[..., :3]), _batch(filled[..., 3:]), _batch(seen), torch.tensor([rays is not None]))
     return Stretch(rows, fps, given, camera)
 

@@ -1,0 +1,50 @@
+"""A training step through the rollout, on rbdyn's kernels and on its PyTorch reference. One thread, float32."""
+
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+
+import numpy as np
+import torch
+
+import rbdyn
+from dnd_data import procedural
+from dnd_data.simulation import crop, film
+from dnd_data.takes import make_take
+from dnd_models.module import DnD
+
+WINDOWS, FRAMES, REPEATS, TARGET = 32, 32, 3, 5.0
+
+
+def least_seconds(work: Callable[[], object]) -> float:
+    work()
+    times = []
+    for _ in range(REPEATS):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    module, rng = DnD(start_from="shipped").train(), np.random.default_rng(0)
+    take = make_take(procedural.walk_and_jump(module.body, np.zeros(10), rng, seconds=6.0, fps=30.0), module.body, 30.0)
+    batch = film([crop(take, FRAMES, rng) for _ in range(WINDOWS)], module.body, 30.0, rng)
+
+    def step(reference: bool, rollout: bool = True) -> None:
+        with rbdyn.use_reference() if reference else nullcontext():
+            module.zero_grad()
+            module.losses(batch, rollout)["loss"].backward()
+
+    kernels, reference = least_seconds(lambda: step(False)), least_seconds(lambda: step(True))
+    networks = least_seconds(lambda: step(False, rollout=False))
+    print(f"\nA training step, {WINDOWS} × {FRAMES} frames, forward and backward\n")
+    print("| Work | Kernels (s) | Reference (s) | Ratio | Target |\n|---|---|---|---|---|")
+    print(f"| The whole step | {kernels:.2f} | {reference:.2f} | {reference / kernels:.1f}× | {TARGET:g}× |")
+    ours, theirs = kernels - networks, reference - networks
+    print(f"| Less the networks and losses | {ours:.2f} | {theirs:.2f} | {theirs / ours:.1f}× | |")
+
+
+if __name__ == "__main__":
+    main()
