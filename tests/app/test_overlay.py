@@ -7,7 +7,7 @@ from dnd.exports.overlay import write_overlay
 from dnd.h264 import H264Writer
 from dnd_data.names import GRAVITY
 
-SIZE, GREEN = (640, 480), (20, 120, 40)
+SIZE, GREEN = (640, 480), (10, 110, 10)
 INTRINSICS = np.array([[600.0, 0, 320], [0, 600, 240], [0, 0, 1]])
 
 
@@ -31,7 +31,7 @@ def test_the_body_and_its_force_are_drawn_where_the_camera_sees_them(tmp_path):
         return image[int(y / z), int(x / z)]
 
     for joint in ("head", "spine3", "right_knee", "right_elbow"):
-        assert colour_at(motion.joints_world[row, motion.joint_names.index(joint)])[0] > 60
+        assert colour_at(motion.joints_world[row, motion.joint_names.index(joint)])[2] > 60
     assert colour_at(motion.joints_world[row, 0] + [0.6, 0, 0]) == pytest.approx(GREEN, abs=6)
     force, points = motion.grf[row, :2], motion.contact_points[row, :2]
     arrow = np.average(points, axis=0, weights=force[:, 2]) + 0.95 * force.sum(0) / (MASS * GRAVITY)

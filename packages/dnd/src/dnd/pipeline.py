@@ -140,9 +140,8 @@ def _read(path: Path, options: Options) -> list[Track]:
 
     if options.backbone == "hybrik":
         raise InputError(path, "HybrIK needs images, and this is no video", "Leave --backbone out")
-    focal = {} if options.focal is None else {"focal_px": options.focal}
     tracks = read_tracks(
-        path, fps=options.fps, body=load_body(options.smpl), static_trial=options.static_trial, **focal
+        path, fps=options.fps, body=load_body(options.smpl), static_trial=options.static_trial, focal_px=options.focal
     )
     return [_with_camera(track, options) for track in tracks]
 

@@ -17,8 +17,9 @@ from dnd_data.names import GRAVITY
 from dnd_data.render.raster import draw_mesh, vertex_normals
 
 LONGEST_SIDE_PX = 1920
-_BODY_OPACITY = 0.68
-_BODY_COLOUR = np.array([[[226, 232, 243]]], np.uint8)
+# A pale, clear surface over a real person would look like bare skin.
+_BODY_OPACITY = 0.86
+_BODY_COLOUR = np.array([[[150, 226, 214]]], np.uint8)
 _TOWARDS_LIGHT = np.array([-0.4, -0.6, -0.69])
 _ARROW_COLOURS = {"left": (31, 111, 214), "right": (221, 95, 18), "other": (59, 69, 86)}
 _WHITE, _INK, _AMBER = (255, 255, 255), (27, 35, 48), (249, 224, 150)

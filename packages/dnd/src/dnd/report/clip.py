@@ -75,7 +75,9 @@ def _copy_stream(source: Path, target: Path) -> bool:
             if stream.codec_context.name != "h264" or stream.codec_context.pix_fmt not in ("yuv420p", "yuvj420p"):
                 return False
             packets = [packet for packet in original.demux(stream) if packet.size]
-            start = min(packet.pts for packet in packets if not packet.is_discard)  # type: ignore[type-var]
+            if any(packet.is_discard for packet in packets):
+                return False  # What was trimmed off must not travel on in a report.
+            start = min(packet.pts for packet in packets)  # type: ignore[type-var]
             with av.open(f"file:{target}", "w", format="mp4") as copy:
                 copied = copy.add_stream_from_template(stream)
                 for packet in packets:

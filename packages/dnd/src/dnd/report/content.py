@@ -70,12 +70,14 @@ def _force_charts(motion: Motion) -> list[Chart]:
     def along(direction: np.ndarray) -> dict[str, np.ndarray]:
         return {side: (forces[:, index] * direction).sum(1) for index, side in enumerate(SIDES)}
 
+    force, moment = np.linalg.norm(motion.residual.reshape(-1, 2, 3), axis=-1).T
     up, axis = np.array([0.0, 0.0, 1.0]), "Force (N)"
     return [
         Chart("Vertical force", axis, along(up) | {"total": motion.grf[..., 2].sum(1)}, weight, mark=weight),
         Chart("Forward force", axis, along(forward), 0.2 * weight),
         Chart("Leftward force", axis, along(np.cross(up, forward)), 0.2 * weight),
-        Chart("Residual force", axis, {"total": np.linalg.norm(motion.residual[:, :3], axis=1)}, 0.2 * weight),
+        Chart("Residual force", axis, {"total": force}, 0.2 * weight),
+        Chart("Residual moment", "Moment (N·m)", {"total": moment}, motion.mass),
     ]
 
 

@@ -1,6 +1,7 @@
 """Fills the page's template. Everything that the page needs is written into it."""
 
 import base64
+import re
 from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
@@ -24,7 +25,7 @@ def write_report(motion: Motion, surface: Surface, path: Path, *, title: str, cl
         title=title,
         description=describe(motion),
         figures=headline_figures(motion),
-        notices=motion.notices,
+        notices=[re.split(r"(--[a-z][a-z-]*)", notice) for notice in motion.notices],
         content=page_content(motion, surface, clip),
         video=clip and _base64_chunks(clip.path),
         style=_asset("page.css"),
