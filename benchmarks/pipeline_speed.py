@@ -1,0 +1,192 @@
+"""What `dnd run` costs beside its detector, how that grows with length, and how soon it refuses too much.
+
+All times are CPU times on one thread. The peer is a bare loop: decode each frame, and run BlazePose on one person.
+"""
+
+import os
+
+os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+import torch
+from PIL import Image
+
+from dnd.h264 import H264Writer
+from dnd.jobs import execute
+from dnd.jobs.plan import Job
+from dnd.options import Options
+from dnd.video.blazepose import FINDER_PX, BlazePose, Crop, Pyramid
+from dnd_data import procedural
+from dnd_data.body import load_body, pose_joints
+from dnd_data.handheld import look_at
+from dnd_data.limits import MAX_SECONDS, MAX_UNPACKED_BYTES
+from dnd_data.names import LIMB_JOINTS, LIMB_NAMES
+from dnd_data.render import Lens, render_frames
+
+FPS, SECONDS = 30, 6
+LONG_VIDEO_FPS = 10
+LENS = Lens(1024.0, 1280, 720)
+# A child inherits the peak memory of a large parent, so a small process starts the command and measures it.
+MEASURE = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(status, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10))
+"""
+
+
+class Scene:
+    """A walk and a jump, filmed by a camera that follows it."""
+
+    def __init__(self, fps: int) -> None:
+        self.fps, self.body = fps, load_body()
+        track = procedural.walk_and_jump(self.body, np.zeros(10), np.random.default_rng(0), seconds=SECONDS, fps=fps)
+        self.pose = tuple(map(torch.tensor, (track.betas, track.rotations, track.pelvis)))
+        aim = track.pelvis * [1, 0, 0] + [0, 0, 0.95]
+        self.position = aim * [0.5, 0, 0] + [2.0, -3.6, 1.4]
+        self.rotation = look_at(self.position, aim)
+
+    def write_video(self, path: Path) -> Path:
+        """Forwards, then backwards, so that copies of it join up."""
+        camera = (self.rotation, self.position, LENS)
+        images = list(render_frames(self.body, *self.pose, *camera, np.random.default_rng(1), room_detail=0.5))
+        with H264Writer(path, self.fps, LENS[1:], LENS.width, {"preset": "superfast", "crf": "21"}) as writer:
+            for image in images + images[::-1]:
+                writer.add(image)
+        return path
+
+    def write_keypoints(self, path: Path, minutes: int) -> Path:
+        joints = pose_joints(self.body.rest_joints(self.pose[0]), *self.pose[1:])[1].numpy()[:, LIMB_JOINTS]
+        seen = (joints - self.position[:, None]) @ self.rotation
+        points = np.resize(np.concatenate([seen, seen[::-1]]), (minutes * 60 * self.fps, *seen.shape[1:]))
+        points += np.random.default_rng(2).normal(0, 0.01, points.shape)
+        np.savez(path, fps=self.fps, keypoints=points, keypoint_names=LIMB_NAMES)
+        return path
+
+
+def repeat_video(source: Path, path: Path, minutes: int) -> Path:
+    with av.open(path, "w") as output:
+        for turn in range(minutes * 60 // (2 * SECONDS)):
+            with av.open(source) as original:
+                stream = original.streams.video[0]
+                copy = output.streams.video[0] if turn else output.add_stream_from_template(stream)
+                shift = round(turn * 2 * SECONDS / stream.time_base)
+                for packet in original.demux(stream):
+                    if packet.size:
+                        packet.pts, packet.dts, packet.stream = packet.pts + shift, packet.dts + shift, copy
+                        output.mux(packet)
+    return path
+
+
+def bare_loop(video: Path) -> tuple[int, float, float]:
+    """The number of frames, and the seconds of decoding and of detection."""
+    detector, crop, frames, detecting = BlazePose(), None, 0, 0.0
+    start = time.process_time()
+    with av.open(video) as container:
+        for frame in container.decode(video=0):
+            pixels = np.ascontiguousarray(np.rot90(frame.to_ndarray(format="rgb24"), frame.rotation // 90))
+            decoded, image = time.process_time(), Pyramid(pixels)
+            if crop is None:
+                view = Crop(image.width / 2, image.height / 2, max(image.width, image.height))
+                crop = next(iter(detector.find(image.cut(view, FINDER_PX), view)), None)
+            sighting = crop and detector.read(image.cut(crop), crop)
+            crop = sighting and sighting.crop
+            frames, detecting = frames + 1, detecting + time.process_time() - decoded
+    return frames, time.process_time() - start - detecting, detecting
+
+
+def whole_run(video: Path, folder: Path) -> tuple[float, float]:
+    """Seconds up to the last frame's detection, and from there until motion.npz and report.html are written."""
+    execute.ANNOUNCE_EVERY_S = 0  # Every frame then reports, and so does the start of the estimate.
+    job, marks = Job(source=video, folder=folder, options=Options(), outputs=("motion", "report")), []
+    start = time.process_time()
+    outcome = execute.execute(job, lambda _: marks.append(time.process_time()))
+    if outcome.error:
+        sys.exit(outcome.error)
+    return marks[-2] - start, time.process_time() - marks[-2]
+
+
+def command_cost(source: Path, *flags: str, status: int = 0) -> tuple[float, float]:
+    """Seconds and peak MiB of `dnd run` in a process of its own."""
+    command = [sys.executable, "-m", "dnd", "run", str(source), "--out", str(source.parent / "result"), *flags]
+    answer = subprocess.run([sys.executable, "-c", MEASURE, *command], capture_output=True, text=True, check=True)
+    exit_status, seconds, mebibytes = map(float, answer.stdout.split())
+    if exit_status != status or (status and "limit" not in answer.stderr):
+        sys.exit(f"{source.name} ended with status {exit_status:.0f}: {answer.stderr}")
+    return seconds, mebibytes
+
+
+def show(label: str, ratio: float, most: float) -> None:
+    print(f"  {label:<52}{ratio:6.2f}   at most {most:<5g}{'met' if ratio <= most else 'MISSED'}", flush=True)
+
+
+def beside_the_detector(video: Path, folder: Path) -> None:
+    brief = Scene(FPS).write_keypoints(folder / "brief.npz", 1)
+    warm_up = Job(source=brief, folder=folder / "warm", options=Options(), outputs=("motion", "report"))
+    execute.execute(warm_up, lambda _: None)  # Imports, weights and compiled kernels are start-up.
+    frames, decoding, detecting = bare_loop(video)
+    watching, after = whole_run(video, folder / "result")
+    each = [f"{1000 * seconds / frames:.1f}" for seconds in (decoding, detecting, watching, after)]
+    print("{}, {} frames. In ms a frame: the peer decodes in {} and detects in {};".format(video.name, frames, *each))
+    print("dnd run takes {} up to the last detection, and {} after it.".format(*each[2:]))
+    show("after the detector / detection", after / detecting, 0.15)
+    show("whole run / decoding and detection", (watching + after) / (decoding + detecting), 1.4)
+
+
+def growth(kind: str, one_minute: Path, ten_minutes: Path) -> None:
+    (short_s, short_mib), (long_s, long_mib) = command_cost(one_minute), command_cost(ten_minutes)
+    print(
+        f"{kind}, whole command: 1 min {short_s:.1f} s, {short_mib:.0f} MiB; 10 min {long_s:.1f} s, {long_mib:.0f} MiB"
+    )
+    show("time of ten minutes / one", long_s / short_s, 10)
+    show("memory of ten minutes / one", long_mib / short_mib, 1.5)
+
+
+def refusals(folder: Path) -> None:
+    points = np.ones((2 * MAX_SECONDS * 10, len(LIMB_NAMES), 3), np.float32)
+    np.savez(folder / "long.npz", fps=10, keypoints=points, keypoint_names=LIMB_NAMES)
+    (folder / "images").mkdir()
+    for name in ("0.png", "1.png"):
+        Image.new("1", (9000, 9000)).save(folder / "images" / name)
+    with (folder / "large.bvh").open("wb") as file:
+        file.write(b"HIERARCHY\n" * 2**15)
+        file.truncate(2 * MAX_UNPACKED_BYTES)
+    print("Refused, start-up included:")
+    for label, name in {"too long": "long.npz", "too many pixels": "images", "too large": "large.bvh"}.items():
+        seconds, mebibytes = command_cost(folder / name, "--fps", "10", status=1)
+        print(f"  {label:<52}{seconds:6.1f} s, {mebibytes:.0f} MiB", flush=True)
+
+
+def main() -> None:
+    parts = ("detector", "length", "refusals")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--video", type=Path, help="time this video, of one person, instead of a rendered one")
+    parser.add_argument(
+        "--parts", nargs="+", choices=(*parts, "long-video"), default=parts, help="default: %(default)s"
+    )
+    arguments = parser.parse_args()
+    cv2.setNumThreads(1)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        if "detector" in arguments.parts:
+            beside_the_detector(arguments.video or Scene(FPS).write_video(folder / "rendered.mp4"), folder)
+        if "length" in arguments.parts:
+            growth("Keypoints at 30 Hz", *(Scene(FPS).write_keypoints(folder / f"{n}.npz", n) for n in (1, 10)))
+        if "long-video" in arguments.parts:
+            loop = Scene(LONG_VIDEO_FPS).write_video(folder / "loop.mp4")
+            growth("Video at 10 Hz", *(repeat_video(loop, folder / f"{n}.mp4", n) for n in (1, 10)))
+        if "refusals" in arguments.parts:
+            refusals(folder)
+
+
+if __name__ == "__main__":
+    main()
