@@ -19,15 +19,12 @@ from scipy.special import expit
 from dnd.video.weights import HOW_TO_SUPPLY, load_weights
 from dnd_data.errors import InputError
 
+_PAIRED = ("shoulder", "elbow", "wrist", "pinky", "index", "thumb", "hip", "knee", "ankle", "heel", "foot_index")
 LANDMARK_NAMES = (
     "nose",
     *(f"{side}_eye{part}" for side in ("left", "right") for part in ("_inner", "", "_outer")),
     "left_ear", "right_ear", "mouth_left", "mouth_right",
-    *(
-        f"{side}_{part}"
-        for part in ("shoulder", "elbow", "wrist", "pinky", "index", "thumb", "hip", "knee", "ankle", "heel", "foot_index")
-        for side in ("left", "right")
-    ),
+    *(f"{side}_{part}" for part in _PAIRED for side in ("left", "right")),
 )  # fmt: skip
 PATCH_PX = 256
 FINDER_PX = 224

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import deque
 from dataclasses import dataclass, field, replace
 
 import cv2
@@ -16,7 +17,10 @@ _LIMBS = [LANDMARK_NAMES.index(name) for name in LIMB_NAMES]
 _SEARCH_EVERY_S = 0.3
 _SEARCH_EMPTY_EVERY_S = 0.06
 _RECOVER_FOR_S = 0.7
+_REMEMBERED_S, _MOST_REMEMBERED = 0.6, 16
+_CERTAIN = 0.9  # Of presence, for a sighting to be traced back in time.
 _SAME_BODY = 0.06  # Mean distance between two sightings' joints, as a share of the crop's side.
+_CROWDED = 0.25  # Of a crop's side: nearer than this, the detector may slip from one person to the other.
 _CHANGED_CLOTHES = 22.0
 _SPEED_SIDES_S = 4.0  # A crop's side is about 2.3 m, so this is a sprint.
 
@@ -36,11 +40,14 @@ class Tracklet:
     def stop(self) -> int:
         return self.start + len(self.crops)
 
-    def append(self, sighting: Sighting, colours: np.ndarray) -> None:
-        self.landmarks.append(np.column_stack([sighting.pixels, sighting.shape, sighting.visibility]).astype("f4"))
-        self.crops.append(sighting.crop)
-        self.colours.append(colours)
-        self.presence.append(sighting.presence)
+    def add(self, frame: int, sighting: Sighting, colours: np.ndarray) -> None:
+        """`frame` is the one just before the first, or just after the last."""
+        self.start = min(self.start, frame)
+        row = frame - self.start
+        self.landmarks.insert(row, np.column_stack([sighting.pixels, sighting.shape, sighting.visibility]).astype("f4"))
+        self.crops.insert(row, sighting.crop)
+        self.colours.insert(row, colours)
+        self.presence.insert(row, sighting.presence)
 
     def box(self) -> np.ndarray:
         """(2, 2), the corners of a rectangle that covers the person where they were last seen."""
@@ -56,6 +63,8 @@ class Follower:
         self._detector, self._times = detector, frame_times
         self._active: list[Tracklet] = []
         self._lost: list[Tracklet] = []
+        remembered = min(int(np.searchsorted(frame_times, _REMEMBERED_S)), _MOST_REMEMBERED)
+        self._earlier_images: deque[Pyramid] = deque(maxlen=remembered)
         self._views = _search_views(*size)
         self._next_view = itertools.cycle(self._views)
         self._searched_at = self._recovered_at = -math.inf
@@ -66,13 +75,18 @@ class Follower:
     def step(self, index: int, image: Pyramid, *, new_shot: bool = False) -> None:
         if new_shot:
             self._active, self._lost = [], []
+            self._earlier_images.clear()
         self._advance(index, image)
+        self._look_for_others(index, image, everywhere=index == 0 or new_shot)
+        self._earlier_images.append(image)
+
+    def _look_for_others(self, index: int, image: Pyramid, *, everywhere: bool) -> None:
         now = self._times[index]
         self._lost = [lost for lost in self._lost if now - self._times[lost.stop - 1] < _RECOVER_FOR_S][-2:]
         if self._lost and now - self._recovered_at > 0.03:
             self._recovered_at = now
             self._lost = [lost for lost in self._lost if not self._recover(index, image, lost)]
-        if index == 0 or new_shot:
+        if everywhere:
             views = self._views
         elif now - self._searched_at >= (_SEARCH_EVERY_S if self._active else _SEARCH_EMPTY_EVERY_S):
             views = [next(self._next_view)]
@@ -93,16 +107,20 @@ class Follower:
         before, self._active = self._active, []
         for surprise, tracklet, sighting, colours in sorted(candidates, key=lambda candidate: candidate[0]):
             if not self._is_followed(sighting):
-                self._extend(tracklet if surprise < 1 else self._begin(index), sighting, colours)
+                followed = tracklet if surprise < 1 else self._begin(index)
+                followed.add(index, sighting, colours)
+                self._active.append(followed)
         self._lost += [t for t in before if t not in self._active and self._is_established(t)]
 
     def _surprise(self, index: int, tracklet: Tracklet, sighting: Sighting, colours: np.ndarray) -> float:
-        """Above 1, the sighting may be of someone else."""
-        last = tracklet.crops[-1]
-        elapsed = self._times[index] - self._times[index - 1]
-        jump = math.hypot(sighting.crop.x - last.x, sighting.crop.y - last.y) / last.side
-        earlier = tracklet.colours[max(len(tracklet.colours) - 1 - round(0.3 / elapsed), 0)]
-        change = np.nan_to_num(appearance.difference(colours, earlier))
+        """Above 1, the sighting, which is next to either end of the tracklet, may be of someone else."""
+        neighbour = int(np.clip(index, tracklet.start, tracklet.stop - 1))
+        last, elapsed = tracklet.crops[neighbour - tracklet.start], abs(self._times[index] - self._times[neighbour])
+        jump = _apart(sighting.crop, last)
+        # A slide onto someone else takes a few frames, so the colours are compared over longer.
+        further = neighbour - tracklet.start + (neighbour - index) * round(0.3 / elapsed)
+        worn = tracklet.colours[min(max(further, 0), len(tracklet.colours) - 1)]
+        change = np.nan_to_num(appearance.difference(colours, worn))
         return max(jump / (0.08 + _SPEED_SIDES_S * min(elapsed, 0.1)), change / _CHANGED_CLOTHES)
 
     def _is_established(self, tracklet: Tracklet) -> bool:
@@ -143,16 +161,40 @@ class Follower:
         sighting = self._detector.follow(image.cut, sighting.crop)
         if sighting is None or self._is_followed(sighting):
             return False
-        self._extend(self._begin(index), sighting, appearance.colours(image, sighting))
+        tracklet = self._begin(index)
+        tracklet.add(index, sighting, appearance.colours(image, sighting))
+        self._active.append(tracklet)
+        self._trace_back(tracklet)
         return True
+
+    def _trace_back(self, tracklet: Tracklet) -> None:
+        """The finder needs a face and runs only now and then, so it notices people late: after a landing, say."""
+        oldest = tracklet.start - len(self._earlier_images)
+        others = [other for other in self.tracklets[:-1] if other.stop > oldest]
+        # Whoever was lost may be this person, who cannot be in two places at once.
+        oldest = max([oldest, *(t.stop for t in others if t not in self._active and self._is_established(t))])
+        for index, image in zip(
+            range(tracklet.start - 1, oldest - 1, -1), reversed(self._earlier_images), strict=False
+        ):
+            first = tracklet.crops[0]
+            taken = (other.crops[index - other.start] for other in others if other.start <= index < other.stop)
+            if tracklet.presence[0] < _CERTAIN or any(_apart(crop, first) < _CROWDED for crop in taken):
+                return
+            if (sighting := self._detector.follow(image.cut, first)) is None:
+                return
+            colours = appearance.colours(image, sighting)
+            if self._surprise(index, tracklet, sighting, colours) >= 1:
+                return
+            tracklet.add(index, sighting, colours)
 
     def _begin(self, index: int) -> Tracklet:
         self.tracklets.append(Tracklet(index))
         return self.tracklets[-1]
 
-    def _extend(self, tracklet: Tracklet, sighting: Sighting, colours: np.ndarray) -> None:
-        tracklet.append(sighting, colours)
-        self._active.append(tracklet)
+
+def _apart(crop: Crop, reference: Crop) -> float:
+    """The distance between their centres, as a share of the reference's side."""
+    return math.hypot(crop.x - reference.x, crop.y - reference.y) / reference.side
 
 
 def _search_views(width: int, height: int) -> list[Crop]:

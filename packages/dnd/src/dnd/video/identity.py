@@ -10,7 +10,7 @@ from dnd.video import appearance
 from dnd.video.following import Tracklet
 
 SHORT_GAP_S = 1.5
-_MIN_PRESENCE = 0.93  # The detector is all but certain of real people, and less so of table legs and shadows.
+_USUAL_PRESENCE, _BEST_PRESENCE = 0.93, 0.998
 _FRAGMENT_S = 0.3
 _MIN_SEEN_S = 0.5
 _SIMILAR_CLOTHES = 20.0  # Enough for someone who reappears at once, where they were heading.
@@ -27,7 +27,7 @@ class Person:
 
 def identify(tracklets: list[Tracklet], times: np.ndarray, cuts: list[int], size: tuple[int, int]) -> list[Person]:
     """The people, the most prominent (large, and long in view) first."""
-    credible = [tracklet for tracklet in tracklets if np.mean(tracklet.presence) >= _MIN_PRESENCE]
+    credible = [tracklet for tracklet in tracklets if _is_credible(tracklet)]
     least_s = min(_MIN_SEEN_S, times[-1] / 2)
     chains = _chain(credible, times, cuts, size)
     people: list[Person] = []
@@ -49,6 +49,12 @@ def identify(tracklets: list[Tracklet], times: np.ndarray, cuts: list[int], size
             people.append(Person(chain))
             clothes.append(worn)
     return sorted(people, key=lambda person: -sum(crop.side for t in person.tracklets for crop in t.crops))
+
+
+def _is_credible(tracklet: Tracklet) -> bool:
+    """The detector is all but certain of real people, at least at times, and less so of table legs and shadows."""
+    presence = np.array(tracklet.presence)
+    return bool(presence.mean() >= _USUAL_PRESENCE or np.quantile(presence, 0.75) >= _BEST_PRESENCE)
 
 
 def _chain(
