@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from rbdyn._dispatch import evaluate
-from rbdyn._kinematics import difference
 from rbdyn._model import Model
 from rbdyn._operands import check_shape, like, per_entry, require_float_tensor
 from rbdyn._reference import dynamics
@@ -104,7 +103,7 @@ def implicit_pd(
     feedforward: Tensor | None = None,
     **loads: Any,
 ) -> PDResult:
-    """Forward dynamics under a PD controller that reads the state at the *end* of the step, and so is stable at any gain.
+    """Forward dynamics under a PD controller that reads the state at the *end* of the step: stable at any gain.
 
     With v⁺ = v + dt a:  tau = kp (difference(q, target) - dt v⁺) + kd (target_velocity - v⁺) + feedforward.
 
@@ -114,18 +113,11 @@ def implicit_pd(
         dt: A number or (..., 1) [s].
         loads: `gravity`, `frame`, `forces`, `moments` and `force_positions`, as in `inverse_dynamics`.
     """
-    error = difference(model, q, target)
-    check_shape("v", v.shape, (model.nv,))
-    kp, kd = per_entry("kp", kp, q, model.nv), per_entry("kd", kd, q, model.nv)
-    damping = kd + dt * kp
-    tau = kp * error - damping * v
-    if target_velocity is not None:
-        tau = tau + kd * per_entry("target_velocity", target_velocity, q, model.nv)
-    if feedforward is not None:
-        tau = tau + per_entry("feedforward", feedforward, q, model.nv)
-    diagonal = dt * damping
-    acceleration = forward_dynamics(model, q, v, tau, extra_diagonal=diagonal, **loads)
-    return PDResult(acceleration, tau - diagonal * acceleration)
+    model, operands = _loads(model, q, loads.pop("gravity", GRAVITY), **loads)
+    per_joint = {"kp": kp, "kd": kd, "target_velocity": target_velocity, "feedforward": feedforward}
+    operands |= {name: per_entry(name, x, q, model.nv) for name, x in per_joint.items() if x is not None}
+    operands["dt"] = per_entry("dt", dt, q, 1)
+    return PDResult(*evaluate(dynamics.implicit_pd, model._tree, q=q, v=v, target=target, **operands))
 
 
 def mass_matrix(model: Model, q: Tensor) -> Tensor:

@@ -3,10 +3,21 @@
 import torch
 from torch import Tensor
 
+from rbdyn._dispatch import evaluate
 from rbdyn._operands import check_shape, like, per_entry, require_float_tensor
+from rbdyn._reference import friction as reference
 
 _MAX_NEWTON_STEPS, _MAX_HALVINGS = 200, 40
 _TOLERANCE = 1e-11
+
+
+class _ConeLayout:
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"forces": (3,), "friction": (1,), "projected": (3,)}
+
+
+_CONE = _ConeLayout()
 
 
 def project_to_friction_cone(forces: Tensor, friction: Tensor | float) -> Tensor:
@@ -15,15 +26,10 @@ def project_to_friction_cone(forces: Tensor, friction: Tensor | float) -> Tensor
     `friction` is a number or (..., 1), and is never negative.
     """
     require_float_tensor("forces", forces)
-    check_shape("forces", forces.shape, (3,))
     if not isinstance(friction, Tensor) and not 0 <= friction < torch.inf:
         raise ValueError(f"`friction` is {friction}, but must be finite, and zero or more.")
-    tangent, normal = forces.split([2, 1], dim=-1)
-    sliding = torch.linalg.vector_norm(tangent, dim=-1, keepdim=True)
-    on_surface = ((normal + friction * sliding) / (1 + friction * friction)).relu()
-    inside = (sliding <= friction * normal) & (normal >= 0)
-    shrink = friction * on_surface / sliding.masked_fill(inside | (sliding == 0), 1.0)
-    return torch.where(inside, forces, torch.cat([shrink * tangent, on_surface], dim=-1))
+    friction = per_entry("friction", friction, forces, 1)
+    return evaluate(reference.project_to_friction_cone, _CONE, forces=forces, friction=friction)[0]
 
 
 def distribute_wrench(

@@ -79,7 +79,7 @@ def center_of_mass_jacobian(model: Model, q: Tensor) -> Tensor:
 
 
 def contact_kinematics(model: Model, q: Tensor) -> ContactKinematics:
-    """The named points and the centre of mass with their Jacobians, for the price of one call: what a time step needs."""
+    """The named points and the centre of mass with their Jacobians, for the price of one call."""
     return ContactKinematics(
         *evaluate(
             kinematics.contact_kinematics,

@@ -198,7 +198,8 @@ class Model:
 
     def __repr__(self) -> str:
         base = "floating" if self.floating_base else "fixed"
-        return f"Model({len(self.parents)} bodies, {base} base, nq={self.nq}, nv={self.nv}, {len(self.point_names)} points)"
+        sizes = f"nq={self.nq}, nv={self.nv}, {len(self.point_names)} points"
+        return f"Model({len(self.parents)} bodies, {base} base, {sizes})"
 
 
 def _as_float_tensor(value: Any) -> Tensor:

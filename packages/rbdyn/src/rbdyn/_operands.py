@@ -9,13 +9,10 @@ from torch import Tensor
 
 
 class Layout(Protocol):
-    """The sizes and constant tables of one problem. Hashed by identity."""
+    """The trailing shape of every quantity in one problem. Hashed by identity."""
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]: ...
-
-    @property
-    def tables(self) -> dict[str, np.ndarray]: ...
 
 
 def check_shape(name: str, shape: Sequence[int], trailing: tuple[int, ...]) -> None:
@@ -24,12 +21,12 @@ def check_shape(name: str, shape: Sequence[int], trailing: tuple[int, ...]) -> N
         raise ValueError(f"`{name}` has shape {tuple(shape)}, but must have shape ({expected}).")
 
 
-def batch_shape(layout: Layout, shapes: Mapping[str, Sequence[int]]) -> tuple[int, ...]:
+def batch_shape(trailing: Mapping[str, tuple[int, ...]], shapes: Mapping[str, Sequence[int]]) -> tuple[int, ...]:
     """The leading axes that these operands broadcast to, after a check of their trailing ones."""
     leading = {}
     for name, shape in shapes.items():
-        check_shape(name, shape, layout.shapes[name])
-        leading[name] = tuple(shape[: len(shape) - len(layout.shapes[name])])
+        check_shape(name, shape, trailing[name])
+        leading[name] = tuple(shape[: len(shape) - len(trailing[name])])
     try:
         return np.broadcast_shapes(*leading.values())
     except ValueError:
@@ -45,13 +42,16 @@ def require_float_tensor(name: str, value: Any) -> None:
 
 def like(value: Any, example: Tensor) -> Tensor:
     """`value` as a tensor with the dtype and device of `example`, keeping its gradient."""
+    if isinstance(value, Tensor) and value.dtype is example.dtype and value.is_cpu and example.is_cpu:
+        return value
     return torch.as_tensor(value, dtype=example.dtype, device=example.device)
 
 
 def per_entry(name: str, value: Tensor | float, example: Tensor, size: int) -> Tensor:
     """A number, or a (..., 1) or (..., size) tensor, as (..., size)."""
     tensor = like(value, example)
-    if tensor.shape[-1:] in ((), (1,)):
-        return tensor.expand(*tensor.shape[:-1], size)
-    check_shape(name, tensor.shape, (size,))
-    return tensor
+    if tensor.shape[-1:] == (size,):
+        return tensor
+    if tensor.shape[-1:] not in ((), (1,)):
+        check_shape(name, tensor.shape, (size,))
+    return tensor.expand(*tensor.shape[:-1], size)

@@ -67,8 +67,9 @@ class Tree:
         """The trailing shape of every quantity that goes into an algorithm or comes out of one."""
         n, p, nq, nv = len(self.parents), len(self.points), self.nq, self.nv
         names_by_shape = [
-            ((nq,), "q q_end"),
-            ((nv,), "v a tau extra_diagonal step"),
+            ((nq,), "q q_end target"),
+            ((nv,), "v a tau extra_diagonal step kp kd target_velocity feedforward"),
+            ((1,), "dt"),
             ((n,), "masses"),
             ((n, 3), "offsets coms body_positions"),
             ((n, 3, 3), "inertias body_rotations"),

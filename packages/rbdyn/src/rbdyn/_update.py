@@ -5,12 +5,18 @@ from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from rbdyn._convex import solve_penalty_problem, solve_printed_problem
-from rbdyn._dispatch import evaluate, evaluate_in_pytorch
-from rbdyn._operands import like, require_float_tensor
+from rbdyn._dispatch import evaluate, evaluate_in_pytorch, takes_kernels
+from rbdyn._operands import batch_shape, check_shape, like, require_float_tensor
 from rbdyn._reference import update
+
+_LARGEST_SPARSE_SYSTEM = (
+    240  # Unknowns. A dense system's program grows with their cube, so beyond this LAPACK takes over.
+)
 
 
 class VelocityUpdate(NamedTuple):
@@ -47,7 +53,8 @@ def constrained_update(
     require_float_tensor("jacobians", jacobians)
     if jacobians.ndim < 3 or v.ndim < 1:
         raise ValueError(
-            f"`jacobians` and `v` have shapes {tuple(jacobians.shape)} and {tuple(v.shape)}, but must have shapes (..., P, 3, nv) and (..., nv)."
+            f"`jacobians` and `v` have shapes {tuple(jacobians.shape)} and {tuple(v.shape)}, "
+            "but must have shapes (..., P, 3, nv) and (..., nv)."
         )
     layout = _layout(v.shape[-1], jacobians.shape[-3])
     weights = like(weights, v)
@@ -55,21 +62,21 @@ def constrained_update(
         weights = weights[:, None]
     if weights.shape[-1:] in ((), (1,)):
         weights = weights.expand(*weights.shape[:-2], weights.shape[-2] if weights.ndim else layout.n_points, 3)
-    operands = {"v": v, "mass_matrix": mass_matrix, "jacobians": jacobians, "weights": weights, "offset": offset}
+    given = {"v": v, "mass_matrix": mass_matrix, "jacobians": jacobians, "weights": weights, "offset": offset}
+    operands = {name: like(x, v) for name, x in given.items() if x is not None}
     if solver == "fast":
-        return VelocityUpdate(*evaluate(update.constrained_update, layout, **operands))
+        return _solve_directly(layout, operands)
     if solver not in ("cvxpylayers", "paper"):
         raise ValueError(f"There is no solver {solver!r}. Choose from ['fast', 'cvxpylayers', 'paper'].")
     solve = solve_printed_problem if solver == "paper" else solve_penalty_problem
-    return VelocityUpdate(
-        *evaluate_in_pytorch(solve, layout, {name: like(x, v) for name, x in operands.items() if x is not None})
-    )
+    return VelocityUpdate(*evaluate_in_pytorch(solve, layout, operands))
 
 
 @dataclass(frozen=True, eq=False)
 class _UpdateLayout:
     nv: int
     n_points: int
+    nonzero_blocks: bytes = b""  # A boolean for each 3 × 3 block of M.
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -80,9 +87,33 @@ class _UpdateLayout:
             **dict.fromkeys(("weights", "offset", "impulses"), (self.n_points, 3)),
         }
 
-    @property
-    def tables(self) -> dict[str, np.ndarray]:
-        return {}
+    def coupled_blocks(self, row: int) -> list[int]:
+        """The columns, up to the diagonal, in which this row of blocks is not zero."""
+        nonzero, size = self.nonzero_blocks, self.nv // 3
+        return [*(i for i in range(row) if nonzero[row * size + i] or nonzero[i * size + row]), row]
 
 
 _layout = lru_cache(maxsize=32)(_UpdateLayout)
+
+
+def _solve_directly(layout: _UpdateLayout, operands: dict[str, Tensor]) -> VelocityUpdate:
+    nv, matrix = layout.nv, operands["mass_matrix"]
+    if not (takes_kernels(matrix) and 0 < nv <= _LARGEST_SPARSE_SYSTEM - 3 * layout.n_points):
+        return VelocityUpdate(*evaluate_in_pytorch(update.constrained_update, layout, operands))
+    check_shape("mass_matrix", matrix.shape, (nv, nv))
+    if spare := -nv % 3:  # The kernel works in blocks of three, so add unit masses that nothing touches.
+        batch_shape(layout.shapes, {name: x.shape for name, x in operands.items()})
+        matrix = pad(matrix, (0, spare, 0, spare)) + torch.diag(pad(matrix.new_ones(spare), (nv, 0)))
+        operands = operands | {name: pad(operands[name], (0, spare)) for name in ("v", "jacobians")}
+        operands["mass_matrix"] = matrix
+    layout = _layout(nv + spare, layout.n_points, _nonzero_blocks(matrix.detach().numpy()))
+    velocity, impulses = evaluate(update.constrained_update, layout, **operands)
+    return VelocityUpdate(velocity[..., :nv] if spare else velocity, impulses)
+
+
+def _nonzero_blocks(matrices: np.ndarray) -> bytes:
+    """A tree's sparsity, as far as all samples share it."""
+    nonzero = (matrices != 0).reshape(-1, *matrices.shape[-2:])
+    nonzero = nonzero[0] if len(nonzero) == 1 else nonzero.any(0)
+    rows = nonzero[0::3] | nonzero[1::3] | nonzero[2::3]
+    return (rows[:, 0::3] | rows[:, 1::3] | rows[:, 2::3]).tobytes()

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from rbdyn._reference.kinematics import Placed, apply, cross
+from rbdyn._reference.manifold import difference
 from rbdyn._tree import Tree
 
 
@@ -24,6 +25,16 @@ def forward_dynamics(
         inertia = inertia + torch.diag_embed(extra_diagonal)
     net = tau - _generalised_forces(placed, **operands)
     return (torch.linalg.solve_ex(inertia, net[..., None]).result[..., 0],)
+
+
+def implicit_pd(
+    tree: Tree, q: Tensor, v: Tensor, target: Tensor, kp: Tensor, kd: Tensor, dt: Tensor, **operands: Tensor
+) -> tuple[Tensor, ...]:
+    damping = kd + dt * kp
+    tau = kp * difference(tree, q, target)[0] - damping * v
+    tau = tau + kd * operands.pop("target_velocity", 0.0) + operands.pop("feedforward", 0.0)
+    (acceleration,) = forward_dynamics(tree, q, v=v, tau=tau, extra_diagonal=dt * damping, **operands)
+    return acceleration, tau - dt * damping * acceleration
 
 
 def centroidal_momentum(
