@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from known_motion import walker
-from sample_files import FPS, FRAMES, write_keypoints
+import torch
+from known_motion import body, walker
+from miniature import hybrik, smpl
+from sample_files import FPS, FRAMES, write_keypoints, write_video
 
 import dnd
 from dnd import pipeline
@@ -21,6 +23,8 @@ from dnd.h264 import H264Writer
 from dnd.jobs import results
 from dnd.jobs.plan import folder_names
 from dnd.options import Options
+from dnd.video.weights import cache_folder, load_weights
+from dnd_models.weights import SHIPPED
 
 
 @pytest.fixture(autouse=True)
@@ -80,6 +84,39 @@ def test_the_command_and_python_give_the_same_result(command):
     assert (len(saved), saved.fps, saved.mass) == (FRAMES, FPS, 61.5)
     np.testing.assert_array_equal(saved.grf, motion.grf)
     assert "61.5 kg" in out and "no overlay.mp4" in out and all(notice in out for notice in motion.notices)
+
+
+def test_a_video_is_run_with_what_the_user_knows_about_it(command):
+    write_video(Path("walk.MOV"))
+    flags = "--mass 55 --height 1.5 --focal 520 --fps 12 --camera static --export gltf,video"
+    models = ["--detector", str(cache_folder()), "--checkpoint", str(SHIPPED)]
+    load_weights()
+    status, out, _ = command(f"run walk.MOV --out out {flags}", *models)
+    assert status == 0 and "520 px" in out
+    motion = dnd.load("out")
+    assert (len(motion), motion.fps, motion.mass, motion.intrinsics[0, 0]) == (FRAMES, 12, 55, 520)
+    assert float(body().height(torch.tensor(motion.betas))) == pytest.approx(1.5, abs=0.15)
+    assert np.ptp(motion.camera_position, axis=0).max() < 0.01
+    assert Path("out/overlay.mp4").is_file() and 'id="video-bytes"' in Path("out/report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_hybrik_can_take_the_lifters_place(command):
+    write_video(Path("walk.mp4"))
+    torch.save(hybrik.published_state(), "hybrik.pth")
+    assert command("run walk.mp4 --out out --backbone hybrik --backbone-weights hybrik.pth")[0] == 0
+    with_hybrik, with_lifter = dnd.load("out"), dnd.run("walk.mp4")
+    assert with_hybrik.present.all() and not np.allclose(with_hybrik.poses, with_lifter.poses, atol=0.1)
+
+
+def test_the_users_smpl_is_the_body_of_the_result_and_its_exports(command, tmp_path_factory):
+    pytest.importorskip("smplx")
+    folder = str(smpl.shared_folder(tmp_path_factory))
+    assert command("run walk.npz --out out --smpl", folder)[0] == 0
+    assert "smpl" in dnd.load("out").body.lower()
+    assert command("export out gltf --smpl", folder)[0] == 0
+    status, _, (error,) = command("export out gltf")
+    assert status == 1 and "--smpl" in error
 
 
 @pytest.mark.parametrize(
