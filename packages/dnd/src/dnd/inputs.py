@@ -1,17 +1,20 @@
 """Every input but video, recognised by its content."""
 
+import math
 import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dnd_data import limits
 from dnd_data.errors import InputError
 from dnd_data.readers.keypoint_csv import find_header, read_keypoint_csv
 from dnd_data.readers.markers import MarkerTrial, marker_tracks
 from dnd_data.readers.npz import array_names, read_npz
 from dnd_data.readers.text import decode, read_bytes
 from dnd_data.readers.trc import parse_trc
-from dnd_data.records import Track
+from dnd_data.records import KeypointTrack, Track
 
 if TYPE_CHECKING:
     from dnd_data.body import Body
@@ -40,15 +43,15 @@ def read_tracks(
     kind = "folder" if path.is_dir() else _recognise(path)
     if kind in ("trc", "c3d"):
         static = None if static_trial is None else _read_markers(Path(static_trial), None)
-        return list(marker_tracks(_read_markers(path, fps), static))
+        return [_thinned(track) for track in marker_tracks(_read_markers(path, fps), static)]
     if static_trial is not None:
         raise InputError(path, "it holds no markers, so a static trial cannot apply", "Leave the static trial out")
     if kind == "bvh":
         from dnd_data.readers.bvh import read_bvh
 
-        return [read_bvh(path, body, fps=fps)]
+        return [_thinned(read_bvh(path, body, fps=fps))]
     if kind == "csv":
-        return [read_keypoint_csv(path, fps)]
+        return [_thinned(read_keypoint_csv(path, fps))]
     if kind == "npz":
         return [read_npz(path, body, fps)]
     if kind != "text":
@@ -58,7 +61,21 @@ def read_tracks(
             return list(tracks)
     if kind == "other npz":
         return [read_npz(path, body, fps)]  # Its refusal says which arrays are wanted.
+    if kind == "folder":
+        raise InputError(path, "the folder holds neither images nor TRAM's results", "Name the files in it instead")
     raise InputError(path, "its content is in no format that can be read", _FORMATS)
+
+
+def _thinned(track: Track) -> Track:
+    """Laboratories often capture faster than `limits.MAX_FPS`."""
+    step = math.ceil(track.fps / (1.01 * limits.MAX_FPS))
+    if step == 1:
+        return track
+    notice = f"One frame in {step} was kept: the result has {track.fps / step:g} per second, not {track.fps:g}."
+    track = replace(track, fps=track.fps / step, notices=(*track.notices, notice))
+    if isinstance(track, KeypointTrack):
+        return replace(track, points=track.points[::step])
+    return replace(track, rotations=track.rotations[::step], pelvis=track.pelvis[::step])
 
 
 def _recognise(path: Path) -> str:
@@ -71,17 +88,17 @@ def _recognise(path: Path) -> str:
         names = array_names(path)
         is_ours = "keypoints" in names or ("fps" in names and not any(name.startswith("mocap_") for name in names))
         return "npz" if is_ours else "other npz" if names else "binary"
-    if head[1:2] == b"\x50" and b"\0" in head[2:512]:
+    if head[1:2] == b"\x50" and b"\0" in head[2:512]:  # Every C3D file has this second byte.
         return "c3d"
     text = decode(head)
     if not text.strip() and path.stat().st_size < _HEAD_BYTES:
         raise InputError(path, "the file is empty", "Copy or export it again")
-    if "\0" in text:
-        return "binary"
     if re.search(r"^[ \t]*(HIERARCHY\b|ROOT[ \t])", text[:4096], re.IGNORECASE | re.MULTILINE):
         return "bvh"
     if re.search(r'^[ \t"]*(PathFileType|DataRate)\b', text[:4096], re.IGNORECASE | re.MULTILINE):
         return "trc"
+    if "\0" in text:
+        return "binary"
     if find_header(path, text.split("\n")):
         return "csv"
     return "binary" if text[0] in "(c" else "text"  # The oldest pickle protocol is plain text.

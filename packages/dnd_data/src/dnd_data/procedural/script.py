@@ -13,9 +13,9 @@ OUTWARD = np.array([1.0, -1.0])
 ARM_POSES = {
     name: np.radians(angles)
     for name, angles in {
-        "hanging": (0, 9, 15, 15), "crossed": (30, 8, 72, 108), "on_hips": (-15, 45, 65, 85), "forward": (85, 4, 20, 10),
-        "overhead": (160, 15, 20, 15), "at_chest": (22, 10, 32, 115), "out": (5, 75, 0, 15), "ready": (25, 15, 15, 65),
-        "at_ears": (105, 50, 0, 135), "back": (-45, 14, 10, 15),
+        "hanging": (0, 9, 15, 15), "crossed": (30, 8, 72, 108), "on_hips": (-15, 45, 65, 85),
+        "forward": (85, 4, 20, 10), "overhead": (160, 15, 20, 15), "at_chest": (22, 10, 32, 115),
+        "out": (5, 75, 0, 15), "ready": (25, 15, 15, 65), "at_ears": (105, 50, 0, 135), "back": (-45, 14, 10, 15),
     }.items()
 }  # fmt: skip
 

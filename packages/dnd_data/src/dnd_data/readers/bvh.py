@@ -13,6 +13,7 @@ from dnd_data.errors import InputError
 from dnd_data.names import JOINT_NAMES, LIMB_JOINTS
 from dnd_data.readers.bvh_file import BvhFile, parse_bvh
 from dnd_data.readers.bvh_skeleton import locate_joints
+from dnd_data.readers.keypoints import check_enough_frames
 from dnd_data.readers.world import UP_AXES, check_handedness, find_up_axis, z_up_from
 from dnd_data.records import PoseTrack
 
@@ -32,7 +33,8 @@ def read_bvh(
     """
     path = Path(path)
     bvh = parse_bvh(path, fps)
-    joints, axes, rest = source_motion(path, bvh)
+    check_enough_frames(path, len(bvh.channels))
+    joints, axes, rest = _source_motion(path, bvh)
     notices = []
     if metres_per_unit is None:
         metres_per_unit, notice = _guess_unit(joints)
@@ -47,7 +49,7 @@ def read_bvh(
     if up != "+y":
         notices.append(f"The file's {up} axis was taken as up.")
     joints, axes = joints @ z_up_from(up).T, z_up_from(up) @ axes
-    check_handedness(path, joints[:, HIPS[:1]] - joints[:, HIPS[1:]], *(joints[:, at] for at in (KNEES, ANKLES, BALLS)))
+    check_handedness(path, *(joints[:, at] for at in (HIPS, KNEES, ANKLES, BALLS)))
     rotations, pelvis, betas = retarget(body, joints, anatomical_frames(joints, axes, rest, bvh.fps))
     return PoseTrack(
         source=str(path),
@@ -60,7 +62,7 @@ def read_bvh(
     )
 
 
-def source_motion(path: Path, bvh: BvhFile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _source_motion(path: Path, bvh: BvhFile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The file's own joints (T, 24, 3), segment rotations (T, 24, 3, 3) and rest joints (24, 3); NaN where unused."""
     places, carriers = locate_joints(path, bvh)
     rotations, positions = bvh.pose({*places.values(), *carriers.values()})

@@ -10,7 +10,7 @@ import numpy as np
 
 from dnd_data import limits
 from dnd_data.errors import InputError
-from dnd_data.readers.text import nominal_rate, number, read_text
+from dnd_data.readers.text import nominal_rate, number, read_head, read_lines
 
 _EXPORT_AGAIN = "Export it again as BVH"
 _MAX_JOINTS = 2000
@@ -82,22 +82,17 @@ class BvhFile:
 
 def parse_bvh(path: Path, fps: float | None = None) -> BvhFile:
     """Read a plain or gzipped BVH file. `fps` overrides its frame time."""
-    text = read_text(path)
-    motion = _MOTION.search(text)
+    head = read_head(path)
+    motion = _MOTION.search(head)
     if motion is None:
         raise InputError(path, "it has no MOTION section with Frames and Frame Time", _EXPORT_AGAIN)
-    joints = _parse_hierarchy(path, text[: motion.start()])
-    frames, frame_time = number(path, motion[1], "Frames"), number(path, motion[2], "Frame Time")
-    if fps is None:
-        if frame_time < 1e-9:
-            raise InputError(path, f"its Frame Time is {frame_time:g}", "Give the rate with --fps")
-        last_digit = Decimal(motion[2].replace(",", ".")).normalize().as_tuple().exponent
-        fps = nominal_rate(frame_time, max(10.0 ** int(last_digit), 1e-7))
-    limits.check_clock(path, int(frames), fps)
+    joints = _parse_hierarchy(path, head[: motion.start()])
+    frames, fps = number(path, motion[1], "Frames"), fps or _rate(path, motion[2])
+    limits.check_clock(path, int(frames), fps, limits.MAX_CAPTURE_FPS)
 
     width = sum(len(joint.positions) + len(joint.rotations) for joint in joints)
-    first_line = text.count("\n", 0, motion.end()) + 1
-    channels = _parse_rows(path, text[motion.end() :].split("\n"), first_line, width)
+    first_line = head.count("\n", 0, motion.end()) + 2
+    channels = _parse_rows(path, read_lines(path)[first_line - 1 :], first_line, width)
     if len(channels) != frames:
         raise InputError(
             path,
@@ -105,6 +100,14 @@ def parse_bvh(path: Path, fps: float | None = None) -> BvhFile:
             "Export it again, or correct the Frames line if it was trimmed on purpose",
         )
     return BvhFile(joints, channels, fps)
+
+
+def _rate(path: Path, written: str) -> float:
+    frame_time = number(path, written, "Frame Time")
+    if not 1e-9 < frame_time < 1e9:
+        raise InputError(path, f"its Frame Time is {frame_time:g}", "Give the rate with --fps")
+    last_digit = Decimal(written.replace(",", ".")).normalize().as_tuple().exponent
+    return nominal_rate(frame_time, max(10.0 ** int(last_digit), 1e-7))
 
 
 def _parse_hierarchy(path: Path, text: str) -> list[BvhJoint]:

@@ -1,6 +1,5 @@
 """Finding the body's joints in a BVH skeleton, whatever its program calls them."""
 
-import os
 import re
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from dnd_data.errors import InputError
 from dnd_data.readers.bvh_file import BvhFile
-from dnd_data.readers.point_names import SIDES, plain, spellings
+from dnd_data.readers.point_names import SIDES, plain, spellings, without_shared_prefix
 
 # In order of preference: "shoulder" and "leg" mean different joints in different skeletons.
 _ALIASES = {
@@ -57,8 +56,7 @@ def locate_joints(path: Path, bvh: BvhFile) -> tuple[dict[str, int], dict[str, i
 
 def _plain_names(bvh: BvhFile) -> list[str]:
     names = [joint.name.rpartition(":")[2].lower() for joint in bvh.joints]
-    shared = re.sub(r"[a-z0-9]*$", "", os.path.commonprefix([name for name in names[1:] if name]))  # noqa: RUF071
-    return [_RIG_PREFIX.sub("", plain(name.removeprefix(shared))) for name in names]
+    return [_RIG_PREFIX.sub("", plain(name)) for name in (names[0], *without_shared_prefix(names[1:]))]
 
 
 def _find(names: list[str], side: str, part: str, among: list[int]) -> int | None:

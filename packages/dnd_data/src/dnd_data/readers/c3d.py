@@ -9,7 +9,7 @@ import numpy as np
 from dnd_data import limits
 from dnd_data.errors import InputError
 from dnd_data.readers.markers import MarkerTrial
-from dnd_data.readers.text import read_bytes
+from dnd_data.readers.text import GZIP_MAGIC
 
 _EXPORT_AGAIN = "Copy or export it again"
 _BLOCK = 512
@@ -29,7 +29,7 @@ def parse_c3d(path: Path, fps: float | None = None) -> MarkerTrial:
     except (OSError, RuntimeError, ValueError, KeyError, IndexError, TypeError, MemoryError) as error:
         raise InputError(path, f"the C3D file is damaged ({str(error)[:80]})", _EXPORT_AGAIN) from error
     rate = round(float(rate), 4)
-    limits.check_clock(path, len(positions), rate)
+    limits.check_clock(path, len(positions), rate, limits.MAX_CAPTURE_FPS)
     count = min(len(labels), positions.shape[1])
     return MarkerTrial(path, [str(label) for label in labels[:count]], positions[:, :count], unit, rate, "+z")
 
@@ -37,8 +37,11 @@ def parse_c3d(path: Path, fps: float | None = None) -> MarkerTrial:
 def _check_layout(path: Path) -> None:
     """ezc3d trusts the header, and would pad a truncated file or search a damaged one for minutes."""
     size = path.stat().st_size
-    limits.check_size(path, size)
-    head = read_bytes(path, 256 * _BLOCK)
+    limits.check_size(path, size, limits.MAX_C3D_BYTES)
+    with path.open("rb") as file:
+        head = file.read(256 * _BLOCK)
+    if head.startswith(GZIP_MAGIC):
+        raise InputError(path, "it is a gzipped C3D file", "Unpack it first")
     parameters = (head[0] - 1) * _BLOCK
     processor = head[parameters + 3] if len(head) > max(parameters + 3, _BLOCK) else None
     if processor not in (_INTEL, _DEC, _MIPS):

@@ -94,7 +94,8 @@ def _rebuild(points: _Markers, reference: Points, roles: list[str]) -> None:
     points.update(zip(roles, moving.swapaxes(0, 1), strict=True))
 
 
-def _median_distance(first: np.ndarray, second: np.ndarray) -> float:
+def median_distance(first: np.ndarray, second: np.ndarray) -> float:
+    """NaN if the two are never seen together."""
     distances = np.linalg.norm(first - second, axis=-1)
     return float(np.nanmedian(distances)) if np.isfinite(distances).any() else np.nan
 
@@ -106,7 +107,7 @@ def _add_hips(points: _Markers) -> None:
     for side in SIDES:
         points.fall_back(f"{side}_asis", points[f"{side}_front_waist"])
     left, right, front = points["left_asis"], points["right_asis"], points.middle("left_asis", "right_asis")
-    width, depth = _median_distance(left, right), _median_distance(front, points["sacrum"])
+    width, depth = median_distance(left, right), median_distance(front, points["sacrum"])
     pelvis = frame_from(0, left - right, 2, front - points["sacrum"])
     for side, outward in zip(SIDES, (1, -1), strict=True):
         offset = np.array([outward * (0.33 * width + 0.0073), -0.30 * width - 0.0109, -0.24 * depth - 0.0099])
@@ -115,7 +116,7 @@ def _add_hips(points: _Markers) -> None:
 
 def _add_shoulders(points: _Markers) -> None:
     down = unit(points.middle("left_hip", "right_hip") - points.middle("left_acromion", "right_acromion"))
-    drop = _SHOULDER_DROP * _median_distance(points["left_acromion"], points["right_acromion"])
+    drop = _SHOULDER_DROP * median_distance(points["left_acromion"], points["right_acromion"])
     for side in SIDES:
         points.fall_back(f"{side}_shoulder", points[f"{side}_acromion"] + drop * down)
 
@@ -148,6 +149,6 @@ def _add_from_lateral_markers(points: _Markers, side: str) -> None:
 
 def _add_foot(points: _Markers, side: str) -> None:
     points.fall_back(f"{side}_foot", points.middle(f"{side}_ball_medial", f"{side}_ball_lateral"))
-    toe, shank = points[f"{side}_toe"], _median_distance(points[f"{side}_knee"], points[f"{side}_ankle"])
-    is_tip = _median_distance(toe, points[f"{side}_heel"]) > _TOE_TIP * shank
+    toe, shank = points[f"{side}_toe"], median_distance(points[f"{side}_knee"], points[f"{side}_ankle"])
+    is_tip = median_distance(toe, points[f"{side}_heel"]) > _TOE_TIP * shank
     points.fall_back(f"{side}_foot_index" if is_tip else f"{side}_foot", toe)

@@ -1,8 +1,10 @@
 """Keypoints in a table: a row for each frame, and columns such as `left_hip_x`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,8 @@ from dnd_data import limits
 from dnd_data.errors import InputError
 from dnd_data.readers import keypoints
 from dnd_data.readers.point_names import keypoint_labels, plain
-from dnd_data.readers.table import Row, check_increasing, on_numbered_frames, parse_numbers, split_rows
-from dnd_data.readers.text import nominal_rate, read_text
+from dnd_data.readers.table import Row, check_increasing, check_ungrouped, on_numbered_frames, parse_numbers, split_rows
+from dnd_data.readers.text import nominal_rate, read_lines
 from dnd_data.readers.world import z_up_from
 from dnd_data.records import KeypointTrack
 
@@ -20,13 +22,13 @@ _HEADER_WITHIN = 50  # Lines; titles and notes may come first.
 _UNIT = r"(?:[ _]*[(\[]?(?P<unit>mm|cm|m)[)\]]?)?"
 _COORDINATES = (
     re.compile(rf"(?P<point>.+?)[ _.:-]*(?P<axis>[xyz]){_UNIT}", re.IGNORECASE),
-    re.compile(r"(?P<axis>[xyz])[ _.:-]+(?P<point>.+?)(?P<unit>)", re.IGNORECASE),
+    re.compile(r"(?P<axis>[xyz])[ _.:-]+(?P<point>.+?)(?: ?[(\[](?P<unit>mm|cm|m)[)\]])?", re.IGNORECASE),
 )
 _SECONDS_PER_TICK = dict.fromkeys(("time", "t", "times", "timesec", "seconds", "timestamp", "timestamps"), 1.0) | {
     "timems": 1e-3,
     "timestampms": 1e-3,
 }
-_FRAME_COLUMNS = ("frame", "frames", "frameindex", "frameidx", "frameid", "framenumber")
+_FRAMES = ("frame", "frames", "frameindex", "frameidx", "frameid", "framenumber")
 _UNITS = {"m": ("metres", 1.0), "cm": ("centimetres", 0.01), "mm": ("millimetres", 0.001)}
 
 
@@ -40,42 +42,69 @@ class Header:
 
 
 def find_header(path: Path, lines: list[str]) -> Header | None:
-    """The first line that names the coordinates of some keypoint."""
+    """The first line that names the coordinates of some keypoint, alone or with the line above."""
+    above: list[str] = []
     for index, line in enumerate(lines[:_HEADER_WITHIN]):
         delimiter = max("\t;,|", key=line.count) if re.search("[\t;,|]", line) else " "
-        for _, cells in split_rows(path, [line[:100_000].lstrip("# ")], delimiter, index + 1):
-            if keypoint_labels([match["point"] for match in map(_coordinate, cells) if match]):
-                return Header(index, delimiter, cells)
+        for _, cells in split_rows(path, [line[:100_000].lstrip("#")], delimiter, index + 1):
+            for names in (cells, _joined(above, cells)):
+                if keypoint_labels([match["point"] for match in map(_coordinate, names) if match]):
+                    return Header(index, delimiter, names)
+            above = cells
     return None
+
+
+def _joined(points: list[str], axes: list[str]) -> list[str]:
+    """One name a column, from a row of points over a row of axes. A merged cell leaves blanks after its name."""
+    names, last = [], ""
+    for point, axis in zip_longest(points, axes, fillvalue=""):
+        last = point or last
+        names.append(f"{last}_{axis}" if re.fullmatch(f"(?i)[xyz]{_UNIT}", axis) else axis or point)
+    return names
 
 
 def read_keypoint_csv(path: Path, fps: float | None = None) -> KeypointTrack:
     """The unit, and whether the points are in a camera's frame or the world, are inferred and noted."""
-    lines = read_text(path).split("\n")
+    lines = read_lines(path)
     header = find_header(path, lines)
     if header is None:
         raise InputError(path, "no line names keypoints", "Start it with a row such as time,left_hip_x,left_hip_y,…")
-    columns, unit = _keypoint_columns(path, header.cells)
-    clock = _clock_column(path, header.cells, fps)
-    wanted = [*(column for xyz in columns.values() for column in xyz), *([] if clock is None else [clock])]
-    rows = split_rows(path, lines[header.line + 1 :], header.delimiter, header.line + 2)
-    table = parse_numbers(path, _selected(path, rows, header, wanted))
+    body = split_rows(path, lines[header.line + 1 :], header.delimiter, header.line + 2)
+    names, rows = _with_units(header.cells, [row for row in body if row[1] != header.cells])
+    _check_widths(path, names, rows)
 
-    values, notices = table[:, : 3 * len(columns)].reshape(len(table), -1, 3), []
+    def numbers(columns: list[int]) -> np.ndarray:
+        return parse_numbers(path, ((index, [cells[column] for column in columns]) for index, cells in rows))
+
+    columns, unit = _keypoint_columns(path, names)
+    values = numbers([column for xyz in columns.values() for column in xyz]).reshape(len(rows), -1, 3)
+    check_ungrouped(path, values)
     values[(values == 0).all(-1)] = np.nan
-    if fps is None:
-        assert clock is not None
-        values, fps, notices = _on_even_clock(
-            path, values, table[:, -1] * _SECONDS_PER_TICK[plain(header.cells[clock])]
-        )
-    else:
-        values = on_numbered_frames(path, values, np.arange(len(values)) if clock is None else table[:, -1], fps)
+    keypoints.check_enough_frames(path, len(values))
+    values, fps, notices = _clocked(path, values, [plain(name) for name in names], numbers, fps)
     points = keypoints.stack_keypoints(path, dict(zip(columns, values.swapaxes(0, 1), strict=True)))
     if not unit:
-        leg = keypoints.leg_length(points)
-        unit = next((name for name, (_, scale) in _UNITS.items() if keypoints.is_human_sized(leg * scale)), "m")
+        unit = _guess_unit(path, keypoints.leg_length(points))
         notices += [] if unit == "m" else [f"Lengths were taken as {_UNITS[unit][0]}."]
     return _placed(path, points * _UNITS[unit][1], fps, notices)
+
+
+def _with_units(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Move a first row of units, if there is one, into the names."""
+    units = [plain(cell) for cell in rows[0][1]] if rows else []
+    if not units or not set(units) <= {*_UNITS, "s", "ms", "sec", "frame", ""}:
+        return names, rows
+    units = [unit if unit in (*_UNITS, "ms") else "" for unit in units] + [""] * len(names)
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)], rows[1:]
+
+
+def _guess_unit(path: Path, leg: float) -> str:
+    # A toddler in centimetres would look the same as an adult in inches.
+    unit = next((name for name, (_, scale) in _UNITS.items() if 0.45 < leg * scale < 1.4), None)
+    if unit is None:
+        cause = f"its legs are {leg:.3g} long, which is not clearly in metres, centimetres or millimetres"
+        raise InputError(path, cause, "Use one of those, and name it in each column: left_hip_x (m)")
+    return unit
 
 
 def _coordinate(cell: str) -> re.Match[str] | None:
@@ -102,34 +131,42 @@ def _keypoint_columns(path: Path, cells: list[str]) -> tuple[dict[str, list[int]
     return columns, units.pop()
 
 
-def _clock_column(path: Path, cells: list[str], fps: float | None) -> int | None:
-    """The column of times or, when the rate is given, of frame numbers."""
-    names = _SECONDS_PER_TICK if fps is None else _FRAME_COLUMNS
-    column = next((index for index, cell in enumerate(cells) if plain(cell) in names), None)
-    if column is None and fps is None:
-        raise InputError(path, "it has no time column", "Add one, in seconds, or give the rate with --fps")
-    return column
-
-
-def _selected(path: Path, rows: Iterator[Row], header: Header, wanted: list[int]) -> Iterator[Row]:
-    width = max(index for index, cell in enumerate(header.cells) if cell) + 1
+def _check_widths(path: Path, names: list[str], rows: list[Row]) -> None:
+    width = max(index for index, name in enumerate(names) if name) + 1
     for index, cells in rows:
-        if len(cells) < width or any(cells[len(header.cells) :]):
+        if len(cells) < width or any(cells[len(names) :]):
             cause = f"line {index} has {len(cells)} values for {width} columns"
             raise InputError(path, cause, "Complete or remove it, and quote numbers that have a decimal comma")
-        if cells != header.cells:
-            yield index, [cells[column] for column in wanted]
+
+
+def _clocked(
+    path: Path, values: np.ndarray, names: list[str], numbers: Callable[[list[int]], np.ndarray], fps: float | None
+) -> tuple[np.ndarray, float, list[str]]:
+    """`values` on an even clock, its rate, and notices. `numbers` reads columns of the table."""
+    time, frame = ([names.index(name) for name in known if name in names] for known in (_SECONDS_PER_TICK, _FRAMES))
+    if fps is None:
+        if not time:
+            raise InputError(path, "it has no time column", "Add one, in seconds, or give the rate with --fps")
+        return _on_even_clock(path, values, numbers(time[:1])[:, 0] * _SECONDS_PER_TICK[names[time[0]]])
+    rows = numbers(frame[:1])[:, 0] if frame else np.arange(len(values))
+    if time and not frame:
+        # The times may be in any unit, or not numbers at all. If they are, they show which frames were skipped.
+        with suppress(InputError):
+            rows = _frame_numbers(path, numbers(time[:1])[:, 0])
+    return on_numbered_frames(path, values, rows, fps), fps, []
+
+
+def _frame_numbers(path: Path, times: np.ndarray) -> np.ndarray:
+    check_increasing(path, times, "time")
+    steps = np.diff(times)
+    step = max(float(steps[steps < 1.6 * np.median(steps)].mean()), 1e-9)
+    return np.concatenate([[0], np.cumsum((steps / step).round().clip(1))])
 
 
 def _on_even_clock(path: Path, values: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float, list[str]]:
     """Skipped frames become NaN. Times that keep to no grid are interpolated onto one."""
-    check_increasing(path, times, "time")
-    if len(times) < keypoints.MIN_FRAMES:
-        raise InputError(path, f"it has only {len(times)} frames", f"Supply at least {keypoints.MIN_FRAMES}")
-    times = times - times[0]
-    steps = np.diff(times)
-    step = max(float(steps[steps < 1.6 * np.median(steps)].mean()), 1e-9)
-    numbers = np.concatenate([[0], np.cumsum((steps / step).round().clip(1))])
+    numbers = _frame_numbers(path, times)
+    times, steps = times - times[0], np.diff(times)
     deviation = float(np.abs(times - numbers * times[-1] / numbers[-1]).max())
     fps = nominal_rate(max(times[-1] / numbers[-1], 1e-9), (2 * deviation + 1e-6) / numbers[-1])
     decimals = next((digits for digits in (2, 3) if np.allclose(times, times.round(digits), rtol=0, atol=1e-6)), 4)
@@ -137,7 +174,7 @@ def _on_even_clock(path: Path, values: np.ndarray, times: np.ndarray) -> tuple[n
         return on_numbered_frames(path, values, numbers, fps), fps, []
 
     frames = round(times[-1] * fps) + 1
-    limits.check_clock(path, frames, fps)
+    limits.check_clock(path, frames, fps, limits.MAX_CAPTURE_FPS)
     rows = np.interp(np.arange(frames) / fps, times, np.arange(len(times)))
     before = rows.astype(int).clip(max=len(steps) - 1)
     even = values[before] + (rows - before)[:, None, None] * (values[before + 1] - values[before])
@@ -148,6 +185,7 @@ def _on_even_clock(path: Path, values: np.ndarray, times: np.ndarray) -> tuple[n
 def _placed(path: Path, points: np.ndarray, fps: float, notices: list[str]) -> KeypointTrack:
     keypoints.check_scale(path, points, "Give the coordinates in metres, centimetres or millimetres")
     keypoints.check_not_hip_centred(path, points)
+    keypoints.check_sides(path, points)
     up = keypoints.up_axis(points, {"-y": 0.2, "+z": 0.2, "+y": 0.1})
     if up == "-y":
         keypoints.check_in_front_of_camera(path, points)

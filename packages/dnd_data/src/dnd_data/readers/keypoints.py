@@ -6,13 +6,21 @@ import numpy as np
 
 from dnd_data.errors import InputError
 from dnd_data.names import KEYPOINT_NAMES, LIMB_NAMES
-from dnd_data.readers.world import find_up_axis
+from dnd_data.readers.point_names import SIDES
+from dnd_data.readers.world import check_handedness, find_up_axis
 
 MIN_FRAMES = 3
 _HIPS, _KNEES, _ANKLES, _SHOULDERS = (
-    [LIMB_NAMES.index(f"{side}_{part}") for side in ("left", "right")] for part in ("hip", "knee", "ankle", "shoulder")
+    [LIMB_NAMES.index(f"{side}_{part}") for side in SIDES] for part in ("hip", "knee", "ankle", "shoulder")
 )
+_BALLS, _TOE_TIPS = ([KEYPOINT_NAMES.index(f"{side}_{part}") for side in SIDES] for part in ("foot", "foot_index"))
 _LEG_METRES = (0.3, 1.4)  # From hip to ankle: a toddler's, and beyond anybody's.
+
+
+def check_enough_frames(path: Path, frames: int) -> None:
+    """Refuse a recording too short to have an acceleration."""
+    if frames < MIN_FRAMES:
+        raise InputError(path, f"only {frames} of its frames show a whole person", f"Supply at least {MIN_FRAMES}")
 
 
 def missing_limbs(points: dict[str, np.ndarray]) -> list[str]:
@@ -25,7 +33,7 @@ def stack_keypoints(path: Path, points: dict[str, np.ndarray]) -> np.ndarray:
     if missing := missing_limbs(points):
         raise InputError(
             path,
-            f"it has no {', '.join(missing)}",
+            f"it has no complete {', '.join(missing)}",
             "Supply the left and right hip, knee, ankle, shoulder, elbow and wrist",
         )
     unseen = np.full_like(points[LIMB_NAMES[0]], np.nan, dtype=float)
@@ -34,9 +42,7 @@ def stack_keypoints(path: Path, points: dict[str, np.ndarray]) -> np.ndarray:
         raise InputError(path, "it has infinite or enormous coordinates", "Mark missing points with NaN")
     stacked[np.isnan(stacked).any(-1)] = np.nan
     whole = np.isfinite(stacked[:, _HIPS + _KNEES + _ANKLES + _SHOULDERS]).all((1, 2)).sum()
-    if whole < MIN_FRAMES:
-        cause = f"the trunk and both legs are seen together in only {whole} of its frames"
-        raise InputError(path, cause, f"Supply at least {MIN_FRAMES}")
+    check_enough_frames(path, whole)
     return stacked
 
 
@@ -46,15 +52,16 @@ def leg_length(points: np.ndarray) -> float:
     return float(np.nanmedian(bones.sum(1))) / 2
 
 
-def is_human_sized(leg_metres: float) -> bool:
-    """Whether anybody's leg is that long."""
-    return _LEG_METRES[0] < leg_metres < _LEG_METRES[1]
-
-
 def check_scale(path: Path, points: np.ndarray, remedy: str) -> None:
     """Refuse points whose unit is not what it claims to be."""
-    if not is_human_sized(leg := leg_length(points)):
+    if not _LEG_METRES[0] < (leg := leg_length(points)) < _LEG_METRES[1]:
         raise InputError(path, f"its unit must be wrong: the legs would be {leg:.3g} m long", remedy)
+
+
+def check_sides(path: Path, points: np.ndarray) -> None:
+    """Refuse (T, K, 3) that show a person's mirror image."""
+    toes = np.where(np.isfinite(points[:, _TOE_TIPS]), points[:, _TOE_TIPS], points[:, _BALLS])
+    check_handedness(path, points[:, _HIPS], points[:, _KNEES], points[:, _ANKLES], toes)
 
 
 def up_axis(points: np.ndarray, hints: dict[str, float]) -> str:
@@ -80,6 +87,6 @@ def check_in_front_of_camera(path: Path, points: np.ndarray) -> None:
     if np.median(np.nanmin(depths[np.isfinite(depths).any(1)], axis=1)) < 0.25:
         raise InputError(
             path,
-            "read in the camera frame (x right, y down, z forward), the person is hip-centred, at the lens or behind it",
+            "read in the camera frame (x right, y down, z forward), the person is hip-centred or behind the lens",
             'Include the distance to the person, or supply world coordinates (z up, frame="world")',
         )

@@ -118,7 +118,7 @@ def _recording(path: Path, arrays: Arrays, frames: int, fps: float | None, notic
 
 def _keypoints(path: Path, arrays: Arrays) -> np.ndarray:
     values = _numbers(path, arrays, "keypoints", ("T", "K", 3))
-    limits.check_clock(path, len(values), limits.MAX_FPS)
+    limits.check_clock(path, len(values), limits.MAX_FPS)  # The true rate is checked later, with the other fields.
     names = arrays.get("keypoint_names")
     if names is None or names.dtype.kind not in "US" or names.shape != values.shape[1:2]:
         cause = f"keypoint_names does not name its {values.shape[1]} keypoints"
@@ -129,6 +129,7 @@ def _keypoints(path: Path, arrays: Arrays) -> np.ndarray:
         raise InputError(path, f"keypoint_names has {repeated[0]} more than once", "Give each keypoint its own name")
     points = keypoints.stack_keypoints(path, {name: values[:, labels.index(label)] for name, label in found.items()})
     keypoints.check_scale(path, points, "Give the keypoints in metres")
+    keypoints.check_sides(path, points)
     return points
 
 
@@ -164,10 +165,7 @@ def _pose_track(path: Path, arrays: Arrays, body: "Body", fps: float | None, not
     betas = _numbers(path, arrays, "betas", (10,), (1, 10)).ravel() if "betas" in arrays else np.zeros(10)
     recording = _recording(path, arrays, len(poses), fps, notices)
     seen = np.isfinite(poses).all((1, 2)) & np.isfinite(trans).all(1)
-    if seen.sum() < keypoints.MIN_FRAMES:
-        raise InputError(
-            path, f"only {seen.sum()} of its frames have a pose", f"Supply at least {keypoints.MIN_FRAMES}"
-        )
+    keypoints.check_enough_frames(path, seen.sum())
     if not (np.abs(betas) < 20).all():
         raise InputError(path, "its betas are NaN or far outside SMPL's range", "Correct them or leave them out")
     if np.median(np.abs(poses[seen, 1:]).max((1, 2))) > 2 * np.pi:

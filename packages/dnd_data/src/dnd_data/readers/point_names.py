@@ -1,5 +1,6 @@
 """What laboratories and pose estimators call points on the body."""
 
+import os
 import re
 
 from dnd_data.names import KEYPOINT_NAMES
@@ -20,9 +21,9 @@ _MARKERS = {
     "ankle_lateral": ("ank", "ankle", "anklelat", "anklelateral", "latankle", "lmal", "fal", "ankleout"),
     "ankle_medial": ("med", "ankm", "mank", "mankle", "anklemed", "anklemedial", "medankle", "mmal", "tam"),
     "heel": ("hee", "heel", "cal", "calc", "fcc", "heelback"),
-    "toe": ("toetip", "bigtoe", "toe", "mt2", "fm2"),
+    "toe": ("toetip", "bigtoe", "toe", "mt2", "fm2", "forefoot2"),
     "ball_medial": ("mt1", "toemed", "fm1", "toein"),
-    "ball_lateral": ("mt5", "toelat", "5meta", "fm5", "toeout"),
+    "ball_lateral": ("mt5", "toelat", "5meta", "fm5", "toeout", "forefoot5"),
     "shoulder": ("sjc", "shoulderjc"),
     "acromion": ("sho", "shoulder", "acr", "acromion", "acromium", "sae", "shouldertop"),
     "elbow": ("ejc", "elbowjc"),
@@ -33,7 +34,7 @@ _MARKERS = {
     "wrist_ulnar": ("wrb", "wristulna", "wristmed", "mwrist", "faulna", "usp", "wristout"),
     "index": ("fin", "hm2"),
 }
-_SACRUM = ("sacr", "sacrum", "sacral", "vsacral", "vsac", "midpsis")
+_SACRUM = ("sacr", "sacrum", "sacral", "vsacral", "vsac", "midpsis", "waistback")
 _CLUSTERS = {
     "pelvis": r"iliaccrest|ic",
     "thigh": r"thigh\w*|thi|th\d",
@@ -49,13 +50,20 @@ def plain(label: str) -> str:
     return re.sub(r"[^a-z0-9]", "", label.lower())
 
 
+def without_shared_prefix(labels: list[str]) -> list[str]:
+    """The labels less the words that all of them start with, such as `Skeleton_001_`."""
+    shared = re.sub(r"[A-Za-z0-9]*$", "", os.path.commonprefix([label for label in labels if label]))  # noqa: RUF071
+    return [label.removeprefix(shared) for label in labels]
+
+
 def spellings(side: str, part: str) -> tuple[str, ...]:
     """The plain names that put a side on a part."""
     return side + part, side[0] + part, part + side, part + side[0]
 
 
 def _first(labels: list[str], side: str, aliases: tuple[str, ...]) -> str | None:
-    by_plain = {plain(label): label for label in reversed(labels)}
+    # OptiTrack and Qualisys put the side inside some names: WaistLFront.
+    by_plain = {re.sub("^waist([lr])", r"\1waist", plain(label)): label for label in reversed(labels)}
     names = (name for alias in aliases for name in (spellings(side, alias) if side else (alias,)))
     return next((by_plain[name] for name in names if name in by_plain), None)
 

@@ -14,7 +14,7 @@ from dnd_data.readers.text import number
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
 
-_BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-nan(ind)", "-1.#ind", "1.#qnan"))
+_BLANKS = frozenset(("", "-", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-nan(ind)", "-1.#ind", "1.#qnan"))
 _PLAIN = re.compile(r"[0-9eE+\-. ]*")
 
 
@@ -40,8 +40,6 @@ def parse_numbers(path: Path, rows: Iterable[Row]) -> np.ndarray:
     table: list[np.ndarray] = []
     marks: dict[str, int] = {}
     for index, cells in rows:
-        if len(table) == limits.MAX_FRAMES:
-            raise InputError(path, f"it has over {limits.MAX_FRAMES} frames", "Split it into shorter recordings")
         text = " ".join(cells)
         marks |= {mark: index for mark in ".," if mark not in marks and re.search(rf"\d\{mark}\d", text)}
         try:
@@ -62,6 +60,15 @@ def parse_numbers(path: Path, rows: Iterable[Row]) -> np.ndarray:
     return np.stack(table)
 
 
+def check_ungrouped(path: Path, coordinates: np.ndarray) -> None:
+    """Refuse whole millimetres with a thousands separator, in which 970 is followed by what reads as 1.344."""
+    sizes = np.abs(coordinates[np.isfinite(coordinates)])
+    broken = sizes[sizes != sizes.round()]
+    if len(broken) and broken.min() > 1 and broken.max() < 50 and sizes.max() > 100:
+        cause = f"{broken[0]:.3f} stands among whole numbers up to {sizes.max():g}, so its mark may group thousands"
+        raise InputError(path, cause, "Save it with no thousands separator")
+
+
 def check_increasing(path: Path, values: np.ndarray, what: str) -> None:
     """Refuse a column of times or frame numbers that has a gap, repeats or runs backwards."""
     wrong = ~(np.abs(values) < 1e15)
@@ -79,7 +86,7 @@ def on_numbered_frames(path: Path, values: np.ndarray, numbers: np.ndarray, fps:
         raise InputError(path, "its frame numbers are not whole numbers", "Number the frames 1, 2, 3 and so on")
     rows = (numbers - numbers[0]).astype(int)
     rows //= max(int(np.gcd.reduce(rows)), 1)
-    limits.check_clock(path, int(rows[-1]) + 1, fps)
+    limits.check_clock(path, int(rows[-1]) + 1, fps, limits.MAX_CAPTURE_FPS)
     limits.check_size(path, (int(rows[-1]) + 1) * values[0].nbytes)
     spread = np.full((rows[-1] + 1, *values.shape[1:]), np.nan)
     spread[rows] = values

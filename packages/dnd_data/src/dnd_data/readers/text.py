@@ -11,7 +11,8 @@ import numpy as np
 from dnd_data import limits
 from dnd_data.errors import InputError
 
-_GZIP = b"\x1f\x8b"
+GZIP_MAGIC = b"\x1f\x8b"
+_HEAD_BYTES = 2**19
 _COMMON_RATES = (10, 12, 15, 20, 24, 25, 30, 40, 48, 50, 60, 72, 75, 80, 90, 100, 120, 125, 150, 180, 200, 240)
 
 
@@ -19,7 +20,7 @@ def read_bytes(path: Path, count: int | None = None) -> bytes:
     """The file's contents, or their first `count` bytes, unpacked if gzipped."""
     try:
         with path.open("rb") as file:
-            if file.peek(2)[:2] != _GZIP:
+            if file.peek(2)[:2] != GZIP_MAGIC:
                 limits.check_size(path, 0 if count else path.stat().st_size)
                 return file.read(count)
             with gzip.open(file) as unpacked:
@@ -41,21 +42,32 @@ def decode(data: bytes) -> str:
     else:
         try:
             text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        except UnicodeDecodeError as error:
+            is_cut_short = error.reason == "unexpected end of data"
+            text = data.removeprefix(codecs.BOM_UTF8).decode("utf-8" if is_cut_short else "cp1252", errors="replace")
     for odd, plain in (("\r\n", "\n"), ("\r", "\n"), ("\N{NO-BREAK SPACE}", " "), ("\N{MINUS SIGN}", "-")):
         text = text.replace(odd, plain)
     return text.rstrip("\x1a\x00")
 
 
-def read_text(path: Path) -> str:
-    """The whole of a plain or gzipped text file."""
-    return decode(read_bytes(path))
+def read_head(path: Path) -> str:
+    """Enough of a text file for its header, so that one beyond the limits is refused without reading it all."""
+    return decode(read_bytes(path, _HEAD_BYTES))
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a plain or gzipped text file that has one for each frame."""
+    text = decode(read_bytes(path))
+    # A header, or a blank line after each row, is no reason to refuse.
+    lines = text.split("\n", 3 * limits.MAX_FRAMES)
+    if len(lines) > 3 * limits.MAX_FRAMES or sum(map(bool, lines)) > 1.05 * limits.MAX_FRAMES:
+        raise InputError(path, f"it has over {limits.MAX_FRAMES} frames", "Split it into shorter recordings")
+    return lines
 
 
 def number(path: Path, cell: str, where: str) -> float:
     """A finite number, written with a decimal point or comma."""
-    if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", cell.strip()) or not np.isfinite(
+    if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", cell.strip(), re.ASCII) or not np.isfinite(
         value := float(cell.replace(",", "."))
     ):
         raise InputError(path, f"{where} has {cell[:30]!r} where a number belongs", "Correct it, or export again")

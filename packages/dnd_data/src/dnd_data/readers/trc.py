@@ -10,7 +10,7 @@ from dnd_data import limits
 from dnd_data.errors import InputError
 from dnd_data.readers.markers import MarkerTrial
 from dnd_data.readers.table import Row, on_numbered_frames, parse_numbers, split_rows
-from dnd_data.readers.text import number, read_text
+from dnd_data.readers.text import number, read_head, read_lines
 
 _EXPORT_AGAIN = "Export it again as TRC"
 _FIRST_KEY = re.compile(r'^[ \t"]*DataRate"?( *[\t,;]| )', re.IGNORECASE | re.MULTILINE)
@@ -18,23 +18,11 @@ _FIRST_KEY = re.compile(r'^[ \t"]*DataRate"?( *[\t,;]| )', re.IGNORECASE | re.MU
 
 def parse_trc(path: Path, fps: float | None = None) -> MarkerTrial:
     """Read a plain or gzipped TRC file. `fps` overrides its DataRate."""
-    text = read_text(path)
-    start = _FIRST_KEY.search(text)
-    if start is None:
-        raise InputError(path, "its header has no DataRate line", _EXPORT_AGAIN)
-    first_line = text.count("\n", 0, start.start()) + 1
-    rows = split_rows(path, text[start.start() :].split("\n"), start[1][-1], first_line)
-    keys, values, names, axes = ([cell for cell in next(rows, (0, []))[1] if cell] for _ in range(4))
-    header = dict(zip((key.lower() for key in keys), values, strict=False))
-    if not {"datarate", "numframes", "units"} <= header.keys() or not axes or axes[0][0] not in "Xx":
-        raise InputError(path, "its header lacks DataRate, NumFrames, Units or the two rows of names", _EXPORT_AGAIN)
-    labels = names[2:]
-    if not labels or len(axes) > 3 * len(labels):
-        raise InputError(path, f"it names {len(labels)} markers for {len(axes)} columns", "Give every marker a name")
-
+    header, labels, delimiter, last_line = _parse_header(path, read_head(path))
     rate, frames = fps or number(path, header["datarate"], "DataRate"), number(path, header["numframes"], "NumFrames")
-    limits.check_clock(path, int(frames), rate)
-    table = parse_numbers(path, _full_rows(path, rows, 2 + 3 * len(labels), blanks_show=start[1][-1] != " "))
+    limits.check_clock(path, int(frames), rate, limits.MAX_CAPTURE_FPS)
+    rows = split_rows(path, read_lines(path)[last_line:], delimiter, last_line + 1)
+    table = parse_numbers(path, _full_rows(path, rows, 2 + 3 * len(labels), blanks_show=delimiter != " "))
     # Some programs count the frames one too many.
     if len(table) < frames - 1:
         remedy = "Export it again, or correct NumFrames if it was trimmed on purpose"
@@ -44,6 +32,24 @@ def parse_trc(path: Path, fps: float | None = None) -> MarkerTrial:
     if fps is None:
         _check_times(path, table[:, 1], rate)
     return MarkerTrial(path, labels, table[:, 2:].reshape(len(table), -1, 3), header["units"], rate, "+y", notices)
+
+
+def _parse_header(path: Path, text: str) -> tuple[dict[str, str], list[str], str, int]:
+    """The settings by lower-case key, the markers' labels, the delimiter, and the number of the header's last line."""
+    start = _FIRST_KEY.search(text)
+    if start is None:
+        raise InputError(path, "its header has no DataRate line", _EXPORT_AGAIN)
+    delimiter, first_line = start[1][-1], text.count("\n", 0, start.start()) + 1
+    rows = split_rows(path, text[start.start() :].split("\n"), delimiter, first_line)
+    lines = [next(rows, (0, [])) for _ in range(4)]
+    keys, values, names, axes = ([cell for cell in cells if cell] for _, cells in lines)
+    header = dict(zip((key.lower() for key in keys), values, strict=False))
+    if not {"datarate", "numframes", "units"} <= header.keys() or not axes or axes[0][0] not in "Xx":
+        raise InputError(path, "its header lacks DataRate, NumFrames, Units or the two rows of names", _EXPORT_AGAIN)
+    labels = names[2:]
+    if not labels or len(axes) > 3 * len(labels):
+        raise InputError(path, f"it names {len(labels)} markers for {len(axes)} columns", "Give every marker a name")
+    return header, labels, delimiter, lines[-1][0]
 
 
 def _full_rows(path: Path, rows: Iterator[Row], width: int, blanks_show: bool) -> Iterator[Row]:

@@ -34,10 +34,13 @@ def find_up_axis(shoulders: np.ndarray, ankles: np.ndarray, points: np.ndarray, 
     return max(UP_AXES, key=score)
 
 
-def check_handedness(path: Path, hip_line: np.ndarray, knee: np.ndarray, ankle: np.ndarray, toe: np.ndarray) -> None:
-    """Refuse a person whose toes point backwards, going by the line from the right hip to the left."""
-    forward = np.cross(unit(hip_line), unit(knee - ankle))
-    if np.nan_to_num(dot(forward, unit(toe - ankle))).mean() < -0.2:
-        raise InputError(
-            path, "its left and right are swapped, or its axes are left-handed", "Export it with right-handed axes"
-        )
+def check_handedness(path: Path, hips: np.ndarray, knees: np.ndarray, ankles: np.ndarray, toes: np.ndarray) -> None:
+    """Refuse a person whose toes point backwards or, with no toes, whose knees do. Each is (T, 2, 3), left first."""
+    hip_line, shanks = unit(hips[:, :1] - hips[:, 1:]), unit(knees - ankles)
+    forward = np.cross(hip_line, shanks)
+    pointing, bend = dot(forward, unit(toes - ankles)), dot(forward, unit(knees - hips))
+    # An estimator's error can bend a straight knee backwards, but not by 35 degrees.
+    knees_are_reversed = (bend < -0.57).mean() > 0.05 + 5 * (bend > 0.57).mean()
+    if np.nanmean(pointing) < -0.2 if np.isfinite(pointing).any() else knees_are_reversed:
+        cause = "its left and right are swapped, or its axes are left-handed"
+        raise InputError(path, cause, "Export it with right-handed axes, and the person's own left and right")
