@@ -6,7 +6,7 @@ trainer:
   max_epochs: 30
   num_sanity_val_steps: 0
   log_every_n_steps: 20
-  logger: false
+  use_distributed_sampler: false  # The data modules deal out each batch themselves.
 model:
   class_path: dnd_models.module.DnD
   init_args:
@@ -18,6 +18,8 @@ model:
       controller_dilations: [1, 2]
       gru_size: 1024
       attention_radius: 15
+    method: {}  # All of it; a variant swaps one part.
+    losses: {}  # Each with a weight of 1.
     schedule:
       optimizer: adam
       learning_rate: 5.0e-5

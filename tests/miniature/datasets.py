@@ -19,7 +19,11 @@ LENS = Lens(110.0, 64, 80)
 FRAMES = 16
 STAMP_PX, STAMP_STEP = 16, 7
 
-PW3D = {"train": ["courtyard_talk_00"], "validation": ["outdoors_walk_01"], "test": ["downtown_bus_00", "flat_stairs_00"]}
+PW3D = {
+    "train": ["courtyard_talk_00"],
+    "validation": ["outdoors_walk_01"],
+    "test": ["downtown_bus_00", "flat_stairs_00"],
+}
 PW3D_GENDERS = ("male", "female")
 PW3D_INVALID = ([0, 1], [12])  # The first actor has no camera pose there, and the second is not detected.
 H36M_SUBJECTS = (1, 5, 6, 7, 8, 9, 11)

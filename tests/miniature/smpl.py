@@ -26,7 +26,15 @@ def _numbering(vertices):
     """Which free vertex each of SMPL's copies, so that its landmarks have their numbers; and the way back."""
     x, y, z = vertices.T
     left, right = ((y < y.min() + 0.03) & side for side in (x > 0, x < 0))
-    reach = {411: y, 2445: x, 5905: -x, 3216: z + 9 * left, 6617: z + 9 * right, 3387: 9 * left - z, 6787: 9 * right - z}
+    reach = {
+        411: y,
+        2445: x,
+        5905: -x,
+        3216: z + 9 * left,
+        6617: z + 9 * right,
+        3387: 9 * left - z,
+        6787: 9 * right - z,
+    }
     others, source = np.setdiff1d(np.arange(VERTICES), list(reach)), np.zeros(VERTICES, int)
     source[others] = np.resize(np.arange(len(vertices)), len(others))
     source[list(reach)] = [values.argmax() for values in reach.values()]

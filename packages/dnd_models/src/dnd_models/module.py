@@ -61,10 +61,7 @@ class DnD(pl.LightningModule):
 
     def losses(self, batch: Batch, rollout: bool = True) -> dict[str, Tensor]:
         """Each loss by name, and their weighted sum as `loss`."""
-        prediction = self.model(*model_input(batch), self.body, rollout=rollout)
-        losses = compute_losses(prediction.plan, prediction.motion, Truth.of(batch, self.body), self.body)
-        weighted = [self.weights[name] * value for name, value in losses.items() if self.weights.get(name)]
-        return {"loss": torch.stack(weighted).sum(), **losses}
+        return self._losses(self.model(*model_input(batch), self.body, rollout=rollout), batch)
 
     def training_step(self, batch: Batch, index: int) -> None:
         epochs, steps = max(self.trainer.max_epochs or 1, 1), self.trainer.num_training_batches
@@ -82,8 +79,10 @@ class DnD(pl.LightningModule):
                 optimizer.step()
         self._record("train", losses, len(batch["valid"]))
 
-    def validation_step(self, batch: Batch, index: int) -> None:
-        self._record("val", self.losses(batch, self._rolls_out), len(batch["valid"]))
+    def validation_step(self, batch: Batch, index: int) -> dict[str, Any]:
+        prediction = self.model(*model_input(batch), self.body, rollout=self._rolls_out)
+        self._record("val", self._losses(prediction, batch), len(batch["valid"]))
+        return {"force": prediction.motion.force, "fps": self.model.fps}  # For the plots.
 
     def test_step(self, batch: Batch, index: int) -> None:
         self._record("test", self.losses(batch), len(batch["valid"]))
@@ -105,7 +104,12 @@ class DnD(pl.LightningModule):
     def _rolls_out(self) -> bool:
         return self.current_epoch >= self.schedule.rollout_from_epoch
 
+    def _losses(self, prediction: Prediction, batch: Batch) -> dict[str, Tensor]:
+        losses = compute_losses(prediction.plan, prediction.motion, Truth.of(batch, self.body), self.body)
+        weighted = [self.weights[name] * value for name, value in losses.items() if self.weights.get(name)]
+        return {"loss": torch.stack(weighted).sum(), **losses}
+
     def _record(self, stage: str, losses: dict[str, Tensor], size: int) -> None:
         for name, value in losses.items():
             shown = name in ("loss", "mpjpe_mm")
-            self.log(f"{stage}/{name}", value.detach(), prog_bar=shown, batch_size=size, sync_dist=stage != "train")
+            self.log(f"{stage}/{name}", value.detach(), prog_bar=shown, batch_size=size, sync_dist=True)

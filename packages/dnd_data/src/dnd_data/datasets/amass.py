@@ -67,7 +67,12 @@ def _labelled(clip: Clip, settings: Settings) -> Clip:
     assert clip.rotations is not None
     body = load_body(settings.smpl_dir)
     track = PoseTrack(
-        source=clip.name, fps=clip.fps, frame="world", rotations=clip.rotations, pelvis=clip.joints[:, 0], betas=clip.betas
+        source=clip.name,
+        fps=clip.fps,
+        frame="world",
+        rotations=clip.rotations,
+        pelvis=clip.joints[:, 0],
+        betas=clip.betas,
     )
     take = make_take(track, body, settings.fps)
     contact = take.contact.numpy()

@@ -64,8 +64,8 @@ class Clip:
     def __len__(self) -> int:
         return len(self.valid)
 
-    def __getitem__(self, rows: slice) -> "Clip":
-        """Consecutive rows. `images` keeps the numbering of the whole clip."""
+    def __getitem__(self, rows: slice | np.ndarray) -> "Clip":
+        """Some rows. `images` keeps the numbering of the whole clip."""
         return replace(self, **{name: values[rows] for name, values in self.per_frame().items()})
 
     def per_frame(self) -> dict[str, Any]:

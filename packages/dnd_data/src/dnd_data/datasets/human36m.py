@@ -53,7 +53,11 @@ def _official_sources(subject: int, cameras: tuple[int, ...], settings: Settings
     if not metadata:
         raise DOWNLOAD.missing(settings.root, "metadata.xml (the cameras, in the official code bundle)")
     return [
-        Source(f"S{subject}/{file.stem}", (file, metadata[0]), partial(_read_cdf, file, metadata[0], subject, cameras, settings))
+        Source(
+            f"S{subject}/{file.stem}",
+            (file, metadata[0]),
+            partial(_read_cdf, file, metadata[0], subject, cameras, settings),
+        )
         for file in files
         if not file.stem.startswith("_ALL")
     ]
@@ -69,7 +73,9 @@ def _read_cdf(file: Path, metadata: Path, subject: int, cameras: tuple[int, ...]
         if (subject, file.stem, camera) != _CORRUPT_VIDEO:
             video = videos / f"{file.stem}.{CAMERA_SERIALS[camera]}.mp4"
             shown = clip[: (count_frames(video) + 1) // STRIDE]
-            yield _seen_from(shown, camera, *official_camera(metadata, subject, camera), Images(str(video), step=STRIDE))
+            yield _seen_from(
+                shown, camera, *official_camera(metadata, subject, camera), Images(str(video), step=STRIDE)
+            )
 
 
 def official_camera(metadata: Path, subject: int, camera: int) -> tuple[np.ndarray, np.ndarray]:
@@ -85,7 +91,9 @@ def _read_json(file: Path, subject: int, cameras: tuple[int, ...], settings: Set
     def labels(kind: str) -> Any:
         return json.loads(file.with_name(f"Human36M_subject{subject}_{kind}.json").read_bytes())
 
-    kinds = (kind for kind in ("SMPL_NeuralAnnot", "smpl_param") if any(file.parent.glob(f"*subject{subject}_{kind}.json")))
+    kinds = (
+        kind for kind in ("SMPL_NeuralAnnot", "smpl_param") if any(file.parent.glob(f"*subject{subject}_{kind}.json"))
+    )
     fits, calibration = next(map(labels, kinds), {}), labels("camera")
     takes = {(action, part): frames for action, parts in labels("joint_3d").items() for part, frames in parts.items()}
     for (action, part), frames in takes.items():
@@ -115,7 +123,9 @@ def _measured_clip(name: str, right_first_mm: np.ndarray, settings: Settings) ->
 def _with_fits(clip: Clip, fits: dict[str, Any], keys: list[str], settings: Settings) -> Clip:
     """The clip with its SMPL fits, if most frames have a good one. The other frames then become invalid."""
     if fits and "pose" not in (first := next(iter(fits.values()))):  # One more level, for the camera.
-        fits = first if len(fits) <= len(CAMERA_SERIALS) else {key: next(iter(fit.values())) for key, fit in fits.items()}
+        fits = (
+            first if len(fits) <= len(CAMERA_SERIALS) else {key: next(iter(fit.values())) for key, fit in fits.items()}
+        )
     if not any(key in fits for key in keys):
         return clip
     poses, transl, betas = (

@@ -44,7 +44,10 @@ class Windows:
         camera_position, initial_pelvis = clip.tensor("camera_position"), clip.tensor("initial_pelvis")
         if clip.camera_is_still and self.follow_boxes:
             travel = _crop_camera(clip, joints[:, 0, 2])
-            joints, camera_position = joints - travel[:, None], camera_position + (camera_rotation @ travel[..., None])[..., 0]
+            joints, camera_position = (
+                joints - travel[:, None],
+                camera_position + (camera_rotation @ travel[..., None])[..., 0],
+            )
             initial_pelvis = initial_pelvis - _crop_camera(clip, initial_pelvis[:, 2])
         sample: dict[str, Any] = {
             "rotations": rotations, "pelvis": joints[:, 0], "betas": clip.tensor("betas"), "joints": joints,

@@ -32,6 +32,8 @@ class HybrIKBackbone(Backbone):
         lens, results = torch.tensor(intrinsics[None], dtype=torch.float32, device=device), []
         for some_boxes in lens.new_tensor(boxes).split(CROPS_AT_ONCE.get(device.type, CROPS_AT_ONCE["cpu"])):
             prediction = self.network(torch.from_numpy(np.stack(list(islice(crops, len(some_boxes))))).to(device))
-            results.append([part.cpu() for part in (*self.network.solve(prediction, some_boxes, lens), prediction.betas)])
+            results.append(
+                [part.cpu() for part in (*self.network.solve(prediction, some_boxes, lens), prediction.betas)]
+            )
         rotations, pelvis, betas = (torch.cat(parts).double().numpy() for parts in zip(*results, strict=True))
         return rotations, pelvis, betas

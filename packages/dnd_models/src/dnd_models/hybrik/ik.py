@@ -55,7 +55,9 @@ def inverse_kinematics(rest: Tensor, points: Tensor, twists: Tensor, *, adaptive
     bones = _bones(rest)
     axes = normalize(bones, dim=-1)
     twist = roma.rotvec_to_rotmat(axes * torch.atan2(twists[..., 1:], twists[..., :1]))
-    spread = (points[..., _ROOT_CHILDREN, :] - points[..., :1, :]).mT @ (rest[..., _ROOT_CHILDREN, :] - rest[..., :1, :])
+    spread = (points[..., _ROOT_CHILDREN, :] - points[..., :1, :]).mT @ (
+        rest[..., _ROOT_CHILDREN, :] - rest[..., :1, :]
+    )
     root = roma.special_procrustes(spread)
 
     local, orientations, placed = [root], [root], [points[..., 0, :]]

@@ -85,11 +85,6 @@ class HybrIKModule(pl.LightningModule):
         cuts = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda epoch: 0.1 ** bisect(sorted(self.milestones), epoch))
         return {"optimizer": optimizer, "lr_scheduler": cuts}
 
-    def on_test_start(self) -> None:
-        if self.start_from in (None, "imagenet") and self.trainer.ckpt_path is None:
-            remedy = "Train first, or name a checkpoint with --model.start_from"
-            raise InputError(self.trainer.default_root_dir, "there is no trained HybrIK to test", remedy)
-
     def _predict(self, batch: Crop) -> Prediction:
         if (size := batch["image"].shape[1]) != self.network.crop_size:
             cause = f"the data's crop_size is {size}, but the network's is {int(self.network.crop_size)}"
