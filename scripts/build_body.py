@@ -1,6 +1,6 @@
 """Derive the free body from anny's CC0 MakeHuman assets.
 
-pip install anny==0.6.2 fast-simplification==0.2.0
+pip install anny==0.6.2 fast-simplification==0.2.0 trimesh
 python scripts/build_body.py
 """
 

@@ -48,6 +48,12 @@ def test_a_leading_t_pose_keeps_its_row_but_is_left_out():
     assert any("calibration pose" in notice for notice in track.notices)
 
 
+def test_frames_blended_with_the_t_pose_are_left_out_too():
+    lines = bvh_text(t_pose=True, frames=slice(40)).splitlines()
+    lines[-40] = " ".join(f"{0.5 * float(value)}" for value in lines[-40].split())
+    assert np.flatnonzero(np.isnan(read("\n".join(lines)).pelvis[:, 0])).tolist() == [0, 1]
+
+
 def test_a_person_who_starts_by_standing_keeps_the_first_frame():
     assert limb_error(read(bvh_text(frames=slice(40))), slice(40)).max() < 0.005
 

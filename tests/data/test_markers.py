@@ -111,6 +111,7 @@ def test_c3d_agrees_with_trc(tmp_path):
     np.testing.assert_allclose(read(data).points, read(trc_text(points)).points, atol=1e-5)
     assert_refused(data[: len(data) // 2], "cut short")
     assert_refused(data[:300], "cut short")
+    assert_refused(data[:520] + b"\xff" * 400 + data[920:], "damaged")
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from dnd_data import limits
 from dnd_data.errors import InputError
+from dnd_data.readers.c3d import parse_c3d
 from dnd_data.readers.keypoint_csv import find_header, read_keypoint_csv
 from dnd_data.readers.markers import MarkerTrial, marker_tracks
 from dnd_data.readers.npz import array_names, read_npz
@@ -110,6 +111,4 @@ def _read_markers(path: Path, fps: float | None) -> MarkerTrial:
         return parse_trc(path, fps)
     if kind != "c3d":
         raise InputError(path, "a static trial must hold markers", "Give a TRC or C3D file")
-    from dnd_data.readers.c3d import parse_c3d
-
     return parse_c3d(path, fps)

@@ -29,7 +29,7 @@ def read_bvh(
 ) -> PoseTrack:
     """A plain or gzipped BVH file as poses of `body`, shaped to the subject's bones, in a world with z up.
 
-    BVH states neither its unit nor its up axis, so both are inferred. A leading calibration pose becomes a row of NaN.
+    BVH states neither its unit nor its up axis, so both are inferred. A leading calibration pose becomes rows of NaN.
     """
     path = Path(path)
     bvh = parse_bvh(path, fps)
@@ -40,9 +40,8 @@ def read_bvh(
         metres_per_unit, notice = _guess_unit(joints)
         notices.append(notice)
     joints, rest = joints * metres_per_unit, rest * metres_per_unit
-    start = int(_starts_with_calibration_pose(joints))
-    if start:
-        notices.append("The first frame is a calibration pose, and was left out.")
+    if start := _calibration_frames(joints):
+        notices.append(f"It starts with a calibration pose, so the motion was taken from frame {start + 1} on.")
     joints, axes = joints[start:], axes[start:]
 
     up = _up_axis(joints, rest)
@@ -91,14 +90,15 @@ def _guess_unit(joints: np.ndarray) -> tuple[float, str]:
     return _USUAL_LEG / leg, "The file's unit is not a usual one, so the person was given legs of average length."
 
 
-def _starts_with_calibration_pose(joints: np.ndarray) -> bool:
-    """Whether the first frame has straight arms and legs, and lies far from the motion that follows."""
-    if len(joints) < 3:
-        return False
+def _calibration_frames(joints: np.ndarray) -> int:
+    """A first frame with straight limbs that lies far from the motion, and any that a converter blended with it."""
     upper = unit(joints[0, KNEES + ELBOWS] - joints[0, HIPS + SHOULDERS])
     lower = unit(joints[0, ANKLES + WRISTS] - joints[0, KNEES + ELBOWS])
-    leap, step = np.linalg.norm(np.diff(joints[:3, LIMB_JOINTS], axis=0), axis=-1).mean(1)
-    return bool(dot(upper, lower).min() > 0.9 and leap > 0.04 + 3 * step)
+    steps = np.linalg.norm(np.diff(joints[:20, LIMB_JOINTS], axis=0), axis=-1).mean(1)
+    usual = np.median(steps[1:])
+    if dot(upper, lower).min() < 0.9 or steps[0] < 0.04 + 3 * usual:
+        return 0
+    return int(np.argmax(steps < 0.005 + 3 * usual))
 
 
 def _up_axis(joints: np.ndarray, rest: np.ndarray) -> str:

@@ -1,9 +1,11 @@
 """The C3D format, through ezc3d."""
 
 import struct
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
-import ezc3d
 import numpy as np
 
 from dnd_data import limits
@@ -12,6 +14,7 @@ from dnd_data.readers.markers import MarkerTrial
 from dnd_data.readers.text import GZIP_MAGIC
 
 _EXPORT_AGAIN = "Copy or export it again"
+_CONVERTER = Path(__file__).with_name("c3d_process.py")
 _BLOCK = 512
 _INTEL, _DEC, _MIPS = 84, 85, 86
 
@@ -19,19 +22,17 @@ _INTEL, _DEC, _MIPS = 84, 85, 86
 def parse_c3d(path: Path, fps: float | None = None) -> MarkerTrial:
     """Read the markers of a C3D file. `fps` overrides its rate."""
     _check_layout(path)
-    try:
-        c3d = ezc3d.c3d(str(path))
-        point = c3d["parameters"]["POINT"]
-        positions = np.asarray(c3d["data"]["points"][:3], dtype=float).T
-        # Labels beyond the 255th continue in LABELS2, LABELS3 and so on.
-        labels = [label for key in sorted(point) if key.startswith("LABELS") for label in point[key]["value"]]
-        unit, rate = next(iter(point["UNITS"]["value"]), "") or "mm", fps or c3d["header"]["points"]["frame_rate"]
-    except (OSError, RuntimeError, ValueError, KeyError, IndexError, TypeError, MemoryError) as error:
-        raise InputError(path, f"the C3D file is damaged ({str(error)[:80]})", _EXPORT_AGAIN) from error
-    rate = round(float(rate), 4)
-    limits.check_clock(path, len(positions), rate, limits.MAX_CAPTURE_FPS)
-    count = min(len(labels), positions.shape[1])
-    return MarkerTrial(path, [str(label) for label in labels[:count]], positions[:, :count], unit, rate, "+z")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "markers.npz")
+        child = subprocess.run([sys.executable, "-P", _CONVERTER, path, copy], capture_output=True, check=False)
+        if child.returncode:
+            reason = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:100] or "it crashed"
+            raise InputError(path, f"ezc3d cannot read it, so it is likely damaged ({reason})", _EXPORT_AGAIN)
+        with np.load(copy, allow_pickle=False) as stored:
+            labels, positions, unit, rate = (stored[key] for key in ("labels", "positions", "unit", "rate"))
+    fps = fps or round(float(rate), 4)
+    limits.check_clock(path, len(positions), fps, limits.MAX_CAPTURE_FPS)
+    return MarkerTrial(path, labels.tolist(), positions, str(unit), fps, "+z")
 
 
 def _check_layout(path: Path) -> None:

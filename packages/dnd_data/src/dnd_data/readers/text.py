@@ -13,6 +13,7 @@ from dnd_data.errors import InputError
 
 GZIP_MAGIC = b"\x1f\x8b"
 _HEAD_BYTES = 2**19
+_HEADER_LINES = 2000  # A BVH skeleton with fingers and a face.
 _COMMON_RATES = (10, 12, 15, 20, 24, 25, 30, 40, 48, 50, 60, 72, 75, 80, 90, 100, 120, 125, 150, 180, 200, 240)
 
 
@@ -60,7 +61,7 @@ def read_lines(path: Path) -> list[str]:
     text = decode(read_bytes(path))
     # A header, or a blank line after each row, is no reason to refuse.
     lines = text.split("\n", 3 * limits.MAX_FRAMES)
-    if len(lines) > 3 * limits.MAX_FRAMES or sum(map(bool, lines)) > 1.05 * limits.MAX_FRAMES:
+    if len(lines) > 3 * limits.MAX_FRAMES or sum(map(bool, lines)) > limits.MAX_FRAMES + _HEADER_LINES:
         raise InputError(path, f"it has over {limits.MAX_FRAMES} frames", "Split it into shorter recordings")
     return lines
 
