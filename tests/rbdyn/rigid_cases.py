@@ -46,6 +46,7 @@ FUNCTIONS = {
     ),
     "implicit_pd": _implicit_pd,
     "constrained_update": _update,
+    "project_to_friction_cone": lambda m, forces, dt: rbdyn.project_to_friction_cone(forces, 30 * dt[..., None, :]),
 }
 
 
@@ -79,4 +80,6 @@ def results_and_gradients(name, model, values):
     results = call(name, model, leaves)
     total = sum((x * normal(*x.shape, seed=seed).to(x)).sum() for seed, x in enumerate(results))
     gradients = torch.autograd.grad(total, list(leaves.values()), materialize_grads=True)
-    return {f"result {index}": x.detach() for index, x in enumerate(results)} | dict(zip(leaves, gradients, strict=True))
+    return {f"result {index}": x.detach() for index, x in enumerate(results)} | dict(
+        zip(leaves, gradients, strict=True)
+    )

@@ -98,8 +98,10 @@ class Twin:
         self.spans = []
         self.v_order = np.zeros(theirs.nv, dtype=int)  # Our index of each of their entries.
         for name, joint in list(zip(theirs.names, theirs.joints, strict=True))[1:]:
-            self.spans.append((model.q_slice(name), joint.idx_q, joint.nq))
-            self.v_order[joint.idx_v : joint.idx_v + joint.nv] = np.arange(model.nv)[model.v_slice(name)]
+            name, _, piece = name.partition("#")  # An Euler joint is three of theirs.
+            q_start, v_start = (span.start + int(piece or 0) for span in (model.q_slice(name), model.v_slice(name)))
+            self.spans.append((slice(q_start, q_start + 1) if piece else model.q_slice(name), joint.idx_q, joint.nq))
+            self.v_order[joint.idx_v : joint.idx_v + joint.nv] = v_start + np.arange(joint.nv)
         self.back = np.argsort(self.v_order)
 
     @classmethod
@@ -111,9 +113,8 @@ class Twin:
 
         def add(body, joint, pose):
             pose = pose * pin.SE3(rotations[body], arrays["offsets"][body].astype(float))
-            if arrays["joint_types"][body] != "fixed":
-                kind = pinocchio_joint(arrays["joint_types"][body], axes[body] / np.linalg.norm(axes[body]))
-                joint, pose = theirs.addJoint(joint, kind, pose, f"body_{body}"), pin.SE3.Identity()
+            for suffix, kind in pinocchio_joints(arrays["joint_types"][body], axes[body] / np.linalg.norm(axes[body])):
+                joint, pose = theirs.addJoint(joint, kind, pose, f"body_{body}{suffix}"), pin.SE3.Identity()
             inertia = pin.Inertia(arrays["masses"][body], arrays["coms"][body], arrays["inertias"][body])
             theirs.appendBodyToJoint(joint, inertia, pose)
             for (name, owner), offset in zip(arrays["points"].items(), arrays["point_offsets"], strict=True):
@@ -145,14 +146,11 @@ class Twin:
         return self.vector(np.reshape(theirs, (self.model.nv, -1))[self.back])
 
 
-def pinocchio_joint(joint_type, axis):
-    if joint_type == "euler_zyx":
-        return pin.JointModelSphericalZYX()
+def pinocchio_joints(joint_type, axis):
+    """Pinocchio's derivatives of its own Euler joint disagree with finite differences, so three hinges stand in."""
     if joint_type.startswith("euler"):
-        composite = pin.JointModelComposite()
-        for letter in joint_type[-3:]:
-            composite.addJoint(getattr(pin, f"JointModelR{letter.upper()}")())
-        return composite
+        return [(f"#{i}", getattr(pin, f"JointModelR{x.upper()}")()) for i, x in enumerate(joint_type[-3:])]
     if joint_type in ("ball", "floating"):
-        return pin.JointModelSpherical() if joint_type == "ball" else pin.JointModelFreeFlyer()
-    return (pin.JointModelPrismaticUnaligned if joint_type == "prismatic" else pin.JointModelRevoluteUnaligned)(axis)
+        return [("", pin.JointModelSpherical() if joint_type == "ball" else pin.JointModelFreeFlyer())]
+    kind = pin.JointModelPrismaticUnaligned if joint_type == "prismatic" else pin.JointModelRevoluteUnaligned
+    return [] if joint_type == "fixed" else [("", kind(axis))]

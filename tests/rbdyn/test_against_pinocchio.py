@@ -14,10 +14,10 @@ BUILT |= {f"tree_{seed}": random_arrays(seed, 9) for seed in range(4)}
 URDFS = sorted(ROBOTS.rglob("*.urdf"))
 
 
-def agree(ours, theirs, tolerance=1e-9):
-    """Absolute for quantities of ordinary size, and relative to the largest entry beyond 1000."""
-    theirs = torch.as_tensor(np.array(theirs))
-    scale = max(1.0, theirs.abs().max().item() / 1000)
+def agree(ours, theirs, tolerance=1e-9, ordinary=1000.0):
+    """Absolute for quantities of ordinary size, and relative to the largest entry beyond that."""
+    theirs = theirs.detach() if isinstance(theirs, torch.Tensor) else torch.as_tensor(np.array(theirs))
+    scale = max(1.0, theirs.abs().max().item() / ordinary)
     torch.testing.assert_close(ours.detach(), theirs, rtol=0, atol=tolerance * scale)
 
 
@@ -44,14 +44,14 @@ def check_kinematics(model, twin, q, v):
     agree(rbdyn.difference(model, q, end), twin.vector(their_step))
 
 
-def check_with_gradients(ours, value, derivatives, model, twin, state, tolerance=1e-9):
+def check_with_gradients(ours, value, derivatives, model, twin, state, tolerance=1e-9, ordinary=1000.0):
     """Pinocchio differentiates along the manifold, so q is reached by a step of zero."""
     q, v, x = state
     inputs = [torch.zeros_like(v).requires_grad_(), v.clone().requires_grad_(), x.clone().requires_grad_()]
     result, weights = ours(model, rbdyn.integrate(model, q, inputs[0]), *inputs[1:]), normal(model.nv, seed=5)
     agree(result, twin.vector(value), tolerance)
     for gradient, derivative in zip(torch.autograd.grad(result @ weights, inputs), derivatives, strict=True):
-        agree(gradient, weights @ twin.matrix(derivative), tolerance)
+        agree(gradient, weights @ twin.matrix(derivative), tolerance, ordinary)
 
 
 def check_dynamics(model, twin, q, v, a, tolerance):
@@ -77,6 +77,7 @@ def check_dynamics(model, twin, q, v, a, tolerance):
         twin,
         (q, v, twin.vector(tau)),
         tolerance,
+        ordinary=1.0,  # These pass through M⁻¹, and Pinocchio's keep about eleven digits.
     )
 
 

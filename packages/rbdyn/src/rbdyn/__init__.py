@@ -1,6 +1,6 @@
 """Batched, differentiable rigid-body dynamics for PyTorch."""
 
-from rbdyn._contact import contact_torque, sample_contacts
+from rbdyn._contact import ContactDynamics, contact_inverse_dynamics, contact_torque, sample_contacts
 from rbdyn._dispatch import use_reference
 from rbdyn._dynamics import (
     MovingFrame,
@@ -32,6 +32,7 @@ from rbdyn._model import Model
 from rbdyn._update import VelocityUpdate, constrained_update
 
 __all__ = [
+    "ContactDynamics",
     "ContactKinematics",
     "Model",
     "MovingFrame",
@@ -44,6 +45,7 @@ __all__ = [
     "center_of_mass_jacobian",
     "centroidal_momentum",
     "constrained_update",
+    "contact_inverse_dynamics",
     "contact_kinematics",
     "contact_torque",
     "difference",

@@ -1,11 +1,54 @@
-"""Probabilistic contact: sample which points touch, and find the torque of their forces, so that gradients pass."""
+"""Contact: which points touch, the torque of their forces, and the forces that a motion needs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from rbdyn._dynamics import inverse_dynamics
+from rbdyn._dynamics import GRAVITY, Vector, inverse_dynamics
+from rbdyn._friction import distribute_wrench
+from rbdyn._kinematics import forward_kinematics, point_positions
 from rbdyn._model import Model
 from rbdyn._operands import check_shape, require_float_tensor
+
+
+class ContactDynamics(NamedTuple):
+    """`forces` (..., P, 3) on the points [N], and `tau` (..., nv), which starts with the residual on the base."""
+
+    tau: Tensor
+    forces: Tensor
+
+
+def contact_inverse_dynamics(
+    model: Model,
+    q: Tensor,
+    v: Tensor,
+    a: Tensor,
+    points: Sequence[str] | None = None,
+    *,
+    active: Tensor | None = None,
+    friction: Tensor | float = 1.0,
+    gravity: Vector = GRAVITY,
+) -> ContactDynamics:
+    """Inverse dynamics of a floating model on level ground, which also finds the least forces that carry it.
+
+    The forces lie in friction cones about +z. For other weights or a prior, use `distribute_wrench`.
+
+    Args:
+        points: The names of the points that may touch. The default is all the model's points.
+        active: (..., P) booleans: which of them do touch. The default is all.
+        friction: A number or (..., P).
+    """
+    if not model.floating_base or model.parents.count(-1) > 1:
+        raise ValueError("Contact forces follow from the motion only for one tree with a floating base.")
+    model = model if points is None else model.select_points(points)
+    poses, base = forward_kinematics(model, q), model.parents.index(-1)
+    rotation, origin = poses.rotations[..., base, :, :], poses.positions[..., base, :]
+    on_base = inverse_dynamics(model, q, v, a, gravity=gravity)[..., :6].unflatten(-1, (2, 3)) @ rotation.mT
+    arms = point_positions(model, q) - origin[..., None, :]
+    forces = distribute_wrench(arms, on_base.flatten(-2), friction=friction, active=active)
+    return ContactDynamics(inverse_dynamics(model, q, v, a, gravity=gravity, forces=forces), forces)
 
 
 def sample_contacts(

@@ -1,0 +1,29 @@
+"""The examples, which check their own results, and the code on the package's pages."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import rbdyn
+
+PACKAGE = Path(__file__).resolve().parents[2] / "packages" / "rbdyn"
+
+
+@pytest.mark.parametrize("name", ["gravity_compensation", "identify_payload", "rotating_pendulum"])
+def test_example(name):
+    runpy.run_path(str(PACKAGE / "examples" / f"{name}.py"))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/conventions.md"])
+def test_the_code_on_a_page_runs(page, monkeypatch):
+    monkeypatch.chdir(PACKAGE)
+    blocks = re.findall(r"```python\n(.*?)```", (PACKAGE / page).read_text(encoding="utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
+
+
+def test_the_readme_lists_every_function():
+    readme = (PACKAGE / "README.md").read_text(encoding="utf-8")
+    assert [name for name in rbdyn.__all__ if name.islower() and f"`{name}" not in readme] == []
