@@ -10,6 +10,7 @@ from independent_physics import G, against_pinocchio, newton_error
 
 import dnd
 from dnd.benchmark.simulated import film_keypoints
+from dnd.benchmark.streaming import joined
 from dnd.estimate import estimate
 from dnd_data import procedural
 from dnd_data.body import load_body
@@ -133,12 +134,10 @@ def test_a_stream_gives_windows_that_join_without_a_seam(walk):
     track, stream = filmed("walk_and_jump", 6.0), dnd.Stream(KEYPOINT_NAMES, mass=MASS)
     answers = [stream.push(*frame) for frame in zip(track.points, track.camera_rotation, strict=True)]
     assert [index for index, answer in enumerate(answers) if answer] == list(range(31, len(track), 16))
-    windows = [window for window in (*answers, stream.finish()) if window]
-    rows = [name for name, x in vars(walk).items() if isinstance(x, np.ndarray) and len(x) == len(walk)]
-    joined = replace(windows[0], **{name: np.concatenate([getattr(w, name) for w in windows]) for name in rows})
-    np.testing.assert_allclose(joined.time, walk.time)
-    assert_physical(joined)
-    ours, offline = (torch.from_numpy(motion.joints_world) for motion in (joined, walk))
+    whole = joined([*answers, stream.finish()])
+    np.testing.assert_allclose(whole.time, walk.time)
+    assert_physical(whole)
+    ours, offline = (torch.from_numpy(motion.joints_world) for motion in (whole, walk))
     assert metrics.wa_mpjpe(ours, offline) < 0.05
     assert metrics.jitter(ours, 30) < 1.5 * metrics.jitter(offline, 30)
 

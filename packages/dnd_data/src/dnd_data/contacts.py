@@ -25,9 +25,9 @@ def fit_floor(points: np.ndarray, fps: float) -> tuple[np.ndarray, np.ndarray]:
     centre = resting[:, :2].mean(0)
     design = np.column_stack([resting[:, :2] - centre, np.ones(len(resting))])
     plane = np.array([0.0, 0.0, np.percentile(resting[:, 2], 30)])
-    level_prior = np.diag([0.3, 0.3, 0.0])  # Feet that stay in one place say nothing about a slope.
-    for _ in range(10):
-        weight = 1 / (1 + ((resting[:, 2] - design @ plane) / 0.015) ** 2) ** 2
+    level_prior = np.diag([0.15, 0.15, 0.0])  # Feet that stay in one place say nothing about a slope.
+    for tolerance in (0.06, 0.04, 0.025, *[0.015] * 7):  # Wide at first, or the ends of a slope count as outliers.
+        weight = 1 / (1 + ((resting[:, 2] - design @ plane) / tolerance) ** 2) ** 2
         weighted = design.T * weight / weight.sum()
         plane = np.linalg.solve(weighted @ design + level_prior, weighted @ resting[:, 2])
     rotation = Rotation.align_vectors([[0.0, 0.0, 1.0]], [[-plane[0], -plane[1], 1.0]])[0].as_matrix()

@@ -69,7 +69,7 @@ def random_camera(
 
 
 def escort_camera(hips: np.ndarray, azimuth: np.ndarray, fps: float = 30.0) -> CameraPath:
-    """A steady camera that follows hips (B, T, 3) from `azimuth` (B,). The networks see world-frame input through it."""
+    """A steady camera that follows hips (B, T, 3) from `azimuth` (B,). World-frame input is seen through it."""
     offset = Rotation.from_rotvec(azimuth[:, None] * [0.0, 0.0, 1.0]).apply(ESCORT_OFFSET)[:, None]
     return CameraPath(look_at(offset, np.zeros(3)).repeat(hips.shape[1], 1), _smoothed(hips, fps) + offset)
 

@@ -11,7 +11,7 @@ SOLE_SPREAD_M = 0.035  # A sole takes up this much without any load moving to an
 
 
 def needed_moment(centres: Tensor, masses: Tensor, fps: float) -> Tensor:
-    """The moment (B, T, 3), over body weight, that swings point masses (B, S) at `centres` (B, T, S, 3) about theirs."""
+    """The moment (B, T, 3), over body weight, that swings masses (B, S) at `centres` (B, T, S, 3) about theirs."""
     shares = (masses / masses.sum(-1, keepdim=True))[:, None, :, None]
     return (shares * torch.linalg.cross(centres, curvature(centres))).sum(2) * fps**2 / GRAVITY
 

@@ -1,4 +1,4 @@
-"""The plan as the simulation reads it: everything that does not depend on the simulated state, for all frames at once."""
+"""The plan as the simulation reads it: all that does not depend on the simulated state, for all frames at once."""
 
 from typing import NamedTuple
 

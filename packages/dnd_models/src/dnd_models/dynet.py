@@ -80,7 +80,7 @@ class DyNet(nn.Module):
 
         level_camera_up = -view[..., 1, :]
         up = functional.normalize(level_camera_up + 0.1 * out["gravity"][..., :3], dim=-1)
-        # The view's turn against the camera is its true turn if the camera is still; the network says how much of it is.
+        # The view's turn against the camera is its true turn if the camera is still; DyNet says how much of it is.
         apparent = view_turn_rate(view, camera_turns(camera)[0])
         view_turn = apparent * out["camera_turn"][..., 3:].sigmoid() + 0.005 * out["camera_turn"][..., :3]
         feet_first = torch.where(torch.arange(force.shape[-2], device=force.device) < 4, 1.0, -4.0)

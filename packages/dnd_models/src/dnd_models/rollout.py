@@ -7,7 +7,6 @@ by Newton's law for the whole body. The root's position follows from the two.
 from collections.abc import Callable
 from typing import NamedTuple
 
-import roma
 import torch
 from torch import Tensor
 
@@ -121,7 +120,7 @@ class Simulator:
         }
         # The offset torque starts from what balances gravity, contact and inertial forces, or the feet would spin.
         balance = rbdyn.inverse_dynamics(self.model, state.q, state.v, now.target_acceleration, **loads)
-        world_from_root = to_camera @ roma.unitquat_to_rotmat(state.q[:, 3:7])
+        world_from_root = to_camera @ rbdyn.forward_kinematics(self.model, state.q).rotations[:, 0]
         actuation = torch.stack([residual_force, now.root_actuation[:, 3:]], dim=1) @ world_from_root
         on_root = torch.nn.functional.pad(actuation.flatten(1) * self.weight, (0, self.model.nv - 6))
         result = rbdyn.implicit_pd(

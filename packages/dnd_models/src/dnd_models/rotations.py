@@ -31,7 +31,7 @@ def small_rotvec(rotation: Tensor) -> Tensor:
 
 
 def accumulate(steps: Tensor) -> Tensor:
-    """Integration on SO(3): orientations (B, T, 3, 3) from the identity on, given turns (B, T - 1, 3, 3) in own axes."""
+    """Integration on SO(3): orientations (B, T, 3, 3) from the identity on, of turns (B, T - 1, 3, 3) in own axes."""
     identity = torch.eye(3, dtype=steps.dtype, device=steps.device).expand(len(steps), 1, 3, 3)
     product, span = torch.cat([identity, steps], dim=1), 1
     while span < product.shape[1]:

@@ -7,15 +7,16 @@ from pathlib import Path
 
 from dnd.benchmark.plates import load_trials, score_plates
 from dnd.benchmark.plots import plot_against_plates
-from dnd.benchmark.scores import Estimator, Scores, estimator
+from dnd.benchmark.scores import Scores, estimator
 from dnd.benchmark.simulated import load_takes, score_takes
+from dnd.benchmark.streaming import streaming_estimator
 from dnd.benchmark.videos import score_videos
 from dnd.video import read_video
 from dnd_data.atomic import atomic_write
 from dnd_data.body import Body, load_body
 from dnd_data.errors import InputError
 
-PARTS = ("mocap", "forceplate", "video")
+PARTS = ("mocap", "online", "forceplate", "video")
 
 
 def benchmark(checkpoint: Path | None, mocap: Path, split: str, parts: list[str], out: Path) -> None:
@@ -25,11 +26,11 @@ def benchmark(checkpoint: Path | None, mocap: Path, split: str, parts: list[str]
         raise InputError(mocap, "there is no such folder", "Name the motion capture with DATA=")
     tables = {}
     for part in parts:
-        folder = mocap if part == "mocap" else mocap.parent / part
+        folder = mocap if part in ("mocap", "online") else mocap.parent / part
         if not folder.is_dir():
             print(f"\nLeft out: there is no {folder}.")
             continue
-        scores = _score(part, folder, split, body, estimator(checkpoint, body), out)
+        scores = _score(part, folder, split, body, checkpoint, out)
         print(scores, flush=True)
         tables[scores.title] = scores.summary()
     with atomic_write(out / "scores.json") as scratch:
@@ -37,7 +38,11 @@ def benchmark(checkpoint: Path | None, mocap: Path, split: str, parts: list[str]
     print(f"\nWrote {out / 'scores.json'}.")
 
 
-def _score(part: str, folder: Path, split: str, body: Body, run: Estimator, out: Path) -> Scores:
+def _score(part: str, folder: Path, split: str, body: Body, checkpoint: Path | None, out: Path) -> Scores:
+    run = estimator(checkpoint, body)
+    if part == "online":
+        title = f"Online mode, {split} subjects"
+        return score_takes(load_takes(folder, split, body), body, streaming_estimator(checkpoint), title, brief=True)
     if part == "mocap":
         return score_takes(load_takes(folder, split, body), body, run, f"Simulated input, {split} subjects")
     trials = load_trials(folder.parent / "forceplate", body)

@@ -36,7 +36,7 @@ def draw_forces(axes: Axes, trial: Trial, motion: Motion, title: str) -> None:
         measured = trial.forces[:, foot, 2]
         axes.fill_between(time, measured, where=trial.scored, color=colour, alpha=0.22, lw=0, label=f"Plate, {side}")
         axes.plot(motion.time, ours[:, foot, 2], color=colour, lw=1.4, label=f"Estimate, {side}")
-    axes.set(xlim=time[trial.scored][[0, -1]], xlabel="Time (s)", ylabel="Vertical force (body weights)")
+    axes.set(xlim=time[trial.scored][[0, -1]], xlabel="Time (s)", ylabel="Force (body weights)")
     axes.set_title(title, fontsize=10)
     axes.spines[["top", "right"]].set_visible(False)
     axes.label_outer(remove_inner_ticks=False)

@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from dnd.benchmark.scores import Estimator, Scores
 from dnd_data.body import Body, pose_joints
+from dnd_data.errors import InputError
 from dnd_data.handheld import CameraPath, scoring_camera, to_camera
 from dnd_data.kinematics import body_keypoints
 from dnd_data.mocap_folder import list_mocap
@@ -27,6 +28,8 @@ _GIVEN = np.isin(KEYPOINT_NAMES, [*LIMB_NAMES, "left_foot", "right_foot"])
 
 def load_takes(folder: Path, split: str, body: Body) -> list[Take]:
     files = [file for file in list_mocap(folder) if file.split == split]
+    if not files:
+        raise InputError(folder, f"no take is in the {split} split", "Add files, or an index.csv with splits")
     return [make_take(file.read(body), body, FPS) for file in tqdm(files, desc="Reading", leave=False, disable=None)]
 
 
