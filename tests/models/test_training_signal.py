@@ -6,9 +6,8 @@ import pytest
 import torch
 from filmed import batch, tiny_module
 
-from dnd_models.config import LossWeights
-from dnd_models.model import model_input
-from dnd_models.rollout import Simulator
+from dnd_models.commands import contact_states
+from dnd_models.config import LossWeights, Method
 
 MOTION_ONLY = {field.name: 0.0 for field in fields(LossWeights)} | {"pose_3d": 1.0, "translation": 1.0}
 
@@ -43,9 +42,8 @@ def test_motion_error_alone_trains_the_contact_head():
 
 @pytest.mark.parametrize(("sampling", "passes"), [("gumbel", True), ("expected", True), ("threshold", False)])
 def test_a_hard_threshold_stops_the_contact_gradient_that_sampling_passes(sampling, passes):
-    module = tiny_module(contact_sampling=sampling)
-    plan = module.model(*model_input(batch()), module.body, rollout=False).plan
-    assert Simulator(plan, module.model.method, sample=True).commands.support.requires_grad == passes
+    logits = torch.zeros(2, 4, requires_grad=True)
+    assert contact_states(logits, Method(contact_sampling=sampling), sample=True).requires_grad == passes
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from dnd_data.articulation import to_configuration
 from dnd_data.kinematics import turn_root
 from dnd_data.names import GRAVITY
 from dnd_models.config import Method
-from dnd_models.ground import support_from
+from dnd_models.ground import Sharing, support_from
 from dnd_models.network import Plan
 from dnd_models.processes import draw_as_one
 from dnd_models.rotations import small_rotvec
@@ -44,13 +44,18 @@ class Commands(NamedTuple):
     com: Tensor
     com_velocity: Tensor
     wanted_force: Tensor
-    proposed_force: Tensor
-    support: Tensor
-    root_actuation: Tensor
+    base_force: Tensor
+    force_share: Tensor
+    root_force: Tensor
+    root_moment: Tensor
     # The constrained update.
-    planted: Tensor
+    grip: Tensor
+    """(4, 3): how firmly each heel and toe is held along each axis, from 0 to 1."""
     slip: Tensor
+    """(4, 2): how far each may slide."""
+    foot_planted: Tensor
     floor: Tensor
+    """This and `foot_planted` are (2, 1), a row to a foot."""
 
 
 def make_commands(plan: Plan, model: rbdyn.Model, method: Method, sample: bool) -> tuple[Commands, Tensor]:
@@ -77,7 +82,13 @@ def make_commands(plan: Plan, model: rbdyn.Model, method: Method, sample: bool) 
     planned_step = (path.com[:, :, None] + plan.cues.soles).diff(dim=1)[..., :2]
     low, high = SLIP_SPEEDS_M_S
     sliding = ((planned_step.detach().norm(dim=-1, keepdim=True) * fps - low) / (high - low)).clamp(0, 1)
-    contact = plan.contact[..., :4].detach()
+    contact = plan.contact[..., :4].detach().unflatten(-1, (2, 2))
+    planted = ((contact[:, 1:] * contact[:, :-1] - 0.3) / 0.4).clamp(0, 1)
+    foot_planted = planted.amax(-1, keepdim=True)
+    support = contact_states(plan.physics.contact_logits, method, sample)
+    as_proposed = Sharing(plan.force * support[..., None], torch.zeros_like(support[..., None]))
+    sharing = Sharing.of(plan.force, support) if method.planner else as_proposed
+    root_force, root_moment = plan.root_actuation[:, :-1].split(3, dim=-1)
     com_velocity = path.com.diff(dim=1) * fps
     wanted = needed_force(path.com, fps)
     before_start = com_velocity[:, :1] - GRAVITY / fps * (wanted[:, :1] - wanted.new_tensor([0.0, 0.0, 1.0]))
@@ -97,17 +108,19 @@ def make_commands(plan: Plan, model: rbdyn.Model, method: Method, sample: bool) 
         com=path.com[:, :-1],
         com_velocity=torch.cat([before_start, com_velocity[:, :-1]], dim=1),
         wanted_force=wanted[:, :-1],
-        proposed_force=plan.force[:, :-1],
-        support=_support(plan.physics.contact_logits, method, sample)[:, :-1],
-        root_actuation=plan.root_actuation[:, :-1],
-        planted=((contact[:, 1:] * contact[:, :-1] - 0.3) / 0.4).clamp(0, 1),
+        base_force=sharing.base[:, :-1],
+        force_share=sharing.share[:, :-1],
+        root_force=root_force,
+        root_moment=root_moment,
+        grip=torch.stack([planted.square(), planted.square(), foot_planted.expand_as(planted)], dim=-1).flatten(2, 3),
         slip=planned_step * sliding,
-        floor=path.floor[:, 1:],
+        foot_planted=foot_planted,
+        floor=path.floor[:, 1:, None, None] * (foot_planted > 0),
     )
     return commands, q
 
 
-def _support(logits: Tensor, method: Method, sample: bool) -> Tensor:
+def contact_states(logits: Tensor, method: Method, sample: bool) -> Tensor:
     """Probabilistic contact torque's b̂, (B, T, C)."""
     if method.contact_sampling == "threshold":
         return (logits > 0).to(logits)

@@ -1,5 +1,7 @@
 """From contact probabilities and DyNet's forces to the forces that are applied."""
 
+from typing import NamedTuple
+
 from torch import Tensor
 
 import rbdyn
@@ -12,14 +14,25 @@ def support_from(probability: Tensor) -> Tensor:
     return ramp * ramp * (3 - 2 * ramp)
 
 
-def share_force(wanted: Tensor, proposed: Tensor, support: Tensor) -> Tensor:
-    """Forces (..., C, 3) like `proposed` that add up to `wanted` (..., 3), as far as the contacts allow.
+class Sharing(NamedTuple):
+    """Each contact's force is `base` (..., C, 3) plus `share` (..., C, 1) of the total that is wanted."""
 
-    `support` (..., C) is each contact's state, from 0 to 1. The forces only push, and stay inside the friction cone.
-    """
-    applied = proposed * support[..., None]
-    load = applied[..., 2:] + 1e-3 * support[..., None]
-    share = load / (load.sum(-2, keepdim=True) + 1e-9)
-    grip = (4 * support.sum(-1, keepdim=True)).clamp(max=1)
-    missing = grip * wanted - applied.sum(-2)
-    return rbdyn.project_to_friction_cone(applied + share * missing[..., None, :], FRICTION)
+    base: Tensor
+    share: Tensor
+
+    @classmethod
+    def of(cls, proposed: Tensor, support: Tensor) -> "Sharing":
+        """For forces like `proposed` (..., C, 3). `support` (..., C) is each contact's state, from 0 to 1."""
+        applied = proposed * support[..., None]
+        load = applied[..., 2:] + 1e-3 * support[..., None]
+        share = load / (load.sum(-2, keepdim=True) + 1e-9)
+        grip = (4 * support.sum(-1, keepdim=True)).clamp(max=1)
+        return cls(applied - share * applied.sum(-2, keepdim=True), share * grip[..., None])
+
+    def forces(self, wanted: Tensor) -> Tensor:
+        """(..., C, 3), which add up to `wanted` (..., 3) as far as pushing inside the friction cones allows."""
+        return rbdyn.project_to_friction_cone(self.base.addcmul(self.share, wanted.unsqueeze(-2)), FRICTION)
+
+
+def share_force(wanted: Tensor, proposed: Tensor, support: Tensor) -> Tensor:
+    return Sharing.of(proposed, support).forces(wanted)

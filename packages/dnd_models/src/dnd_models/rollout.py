@@ -16,7 +16,7 @@ from dnd_data.kinematics import rotate, turn_root
 from dnd_data.names import GRAVITY
 from dnd_models.commands import Commands, make_commands
 from dnd_models.config import Method
-from dnd_models.ground import share_force
+from dnd_models.ground import Sharing
 from dnd_models.network import Plan
 from dnd_models.records import WorldMotion
 
@@ -48,6 +48,7 @@ class Simulator:
         self.commands, self.planned_q = make_commands(plan, self.model, method, sample)
         self.weight = GRAVITY * plan.skeleton.segment_mass.sum(-1, keepdim=True)
         self.up = self.weight.new_tensor([0.0, 0.0, 1.0])
+        self.at_rest = self.up.new_zeros(self.model.nv)
         self.turning = (torch.arange(self.model.nv, device=self.up.device) >= 3).to(self.up)
         self.at_joints = (torch.arange(self.model.nv, device=self.up.device) >= 6).to(self.up)
 
@@ -84,10 +85,10 @@ class Simulator:
         force, residual_force, com_acceleration = self._trajectory_dynamics(state, now)
         acceleration, root_moment = self._pose_dynamics(state, now, force, residual_force, com_acceleration)
 
-        com_velocity = state.com_velocity + self.dt * com_acceleration
-        v = (state.v + self.dt * acceleration) * self.turning
+        com_velocity = state.com_velocity.add(com_acceleration, alpha=self.dt)
+        v = state.v.add(acceleration, alpha=self.dt) * self.turning
         q = rbdyn.integrate(self.model, state.q, v, self.dt)
-        after = State(q, v, state.com + self.dt * com_velocity, com_velocity, state.soles)
+        after = State(q, v, state.com.add(com_velocity, alpha=self.dt), com_velocity, state.soles)
         if self.method.solver != "none":
             after, planting_moment = self._plant(after, now)
             root_moment = root_moment + planting_moment
@@ -95,16 +96,14 @@ class Simulator:
 
     def _trajectory_dynamics(self, state: State, now: Commands) -> tuple[Tensor, Tensor, Tensor]:
         """The ground forces and the residual force, in body weights, and the acceleration that they cause."""
-        if not self.method.planner:
-            force, residual = now.proposed_force * now.support[..., None], now.root_actuation[:, :3]
-            return force, residual, GRAVITY * (force.sum(-2) + residual - self.up)
         off_path = now.com - state.com
-        feedback = PATH_STIFFNESS * off_path + PATH_DAMPING * (now.com_velocity - state.com_velocity)
-        wanted = now.wanted_force + feedback / GRAVITY
-        force = share_force(wanted, now.proposed_force, now.support)
-        total = force.sum(-2)
-        lost = (off_path.square().sum(-1, keepdim=True) / LOST_M**2).clamp(max=1)
-        residual = now.root_actuation[:, :3] + lost * (wanted - total)
+        wanted = now.wanted_force.add(off_path, alpha=PATH_STIFFNESS / GRAVITY)
+        wanted = wanted.add(now.com_velocity - state.com_velocity, alpha=PATH_DAMPING / GRAVITY)
+        force = Sharing(now.base_force, now.force_share).forces(wanted)
+        total, residual = force.sum(-2), now.root_force
+        if self.method.planner:
+            lost = (off_path.square().sum(-1, keepdim=True) / LOST_M**2).clamp(max=1)
+            residual = residual.addcmul(lost, wanted - total)
         return force, residual, GRAVITY * (total + residual - self.up)
 
     def _pose_dynamics(
@@ -112,16 +111,16 @@ class Simulator:
     ) -> tuple[Tensor, Tensor]:
         """The pose's acceleration (B, nv), and the moment (B, 3), in the world, that the root was given."""
         to_camera = now.world_from_camera
-        frame_acceleration = ((com_acceleration + now.sway)[:, None] @ to_camera)[:, 0]
+        frame_acceleration = (com_acceleration + now.sway).unsqueeze(1).bmm(to_camera).squeeze(1)
         loads = {
             "gravity": now.gravity,
             "frame": rbdyn.MovingFrame(frame_acceleration, now.angular_velocity, now.angular_acceleration),
-            "forces": force @ to_camera * self.weight[..., None],
+            "forces": force.bmm(to_camera) * self.weight.unsqueeze(-1),
         }
         # The offset torque starts from what balances gravity, contact and inertial forces, or the feet would spin.
         balance = rbdyn.inverse_dynamics(self.model, state.q, state.v, now.target_acceleration, **loads)
-        world_from_root = to_camera @ rbdyn.forward_kinematics(self.model, state.q).rotations[:, 0]
-        actuation = torch.stack([residual_force, now.root_actuation[:, 3:]], dim=1) @ world_from_root
+        world_from_root = to_camera.bmm(rbdyn.forward_kinematics(self.model, state.q).rotations[:, 0])
+        actuation = torch.stack([residual_force, now.root_moment], dim=1).bmm(world_from_root)
         on_root = torch.nn.functional.pad(actuation.flatten(1) * self.weight, (0, self.model.nv - 6))
         result = rbdyn.implicit_pd(
             self.model, state.q, state.v, now.target, now.stiffness, now.damping, self.dt,
@@ -136,17 +135,20 @@ class Simulator:
         """
         rotation = now.next_world_from_camera
         at = rbdyn.contact_kinematics(self.model, state.q)
-        arms = (at.points[:, :4] - at.com[:, None]) @ rotation.mT
-        jacobians = rotation[:, None] @ (at.point_jacobians[:, :4] - at.com_jacobian[:, None])
-        soles = state.com[:, None] + arms
-        goal, grip = _footholds(soles, state.soles, now)
+        arms = (at.points[:, :4] - at.com.unsqueeze(1)).bmm(rotation.mT)
+        jacobians = rotation.unsqueeze(1) @ (at.point_jacobians[:, :4] - at.com_jacobian.unsqueeze(1))
+        soles = state.com.unsqueeze(1) + arms
+        error, buried = _foothold_error(soles, state.soles, now)
+        grip = PLANTING_KG * now.grip.maximum(buried * self.up)
+        mass_matrix = rbdyn.mass_matrix(self.model, state.q)
         update = rbdyn.constrained_update(
-            rbdyn.mass_matrix(self.model, state.q), torch.zeros_like(state.v), jacobians,
-            PLANTING_KG * grip, (soles - goal) / self.dt, solver=self.method.solver,  # type: ignore[arg-type]
-        )  # fmt: skip
+            mass_matrix, self.at_rest, jacobians, grip, error / self.dt, solver=self.method.solver
+        )  # type: ignore[arg-type]
         change = update.velocity * self.turning
         q = rbdyn.integrate(self.model, state.q, change, self.dt)
-        soles = soles + self.dt * (jacobians * change[:, None, None]).sum(-1)
+        soles = (
+            soles.view(-1, 12, 1).baddbmm(jacobians.flatten(1, 2), change.unsqueeze(-1), alpha=self.dt).view_as(soles)
+        )
         moment = torch.linalg.cross(arms, update.impulses).sum(1) / self.dt
         return State(q, state.v + change, state.com, state.com_velocity, soles), moment
 
@@ -157,17 +159,13 @@ def roll_out(plan: Plan, method: Method, sample: bool, on_step: Callable[[], obj
     return simulator.run(simulator.planned_state(0), 0, plan.path.com.shape[1] - 1, on_step)[0]
 
 
-def _footholds(soles: Tensor, before: Tensor, now: Commands) -> tuple[Tensor, Tensor]:
-    """Where heels and toes (B, 4, 3) belong, and how firmly along each axis, from 0 to 1.
+def _foothold_error(soles: Tensor, before: Tensor, now: Commands) -> tuple[Tensor, Tensor]:
+    """How far heels and toes (B, 4, 3) are from where they belong, and which are under the floor, (B, 4, 1).
 
     Planted points stay where they were, a planted foot settles on the floor, and nothing goes through it.
     """
-    foot_planted = now.planted.unflatten(1, (2, 2)).amax(2, keepdim=True)
-    floor = now.floor[:, None, None] * (foot_planted > 0)
-    height, height_before = (points[..., 2].unflatten(1, (2, 2)) - floor for points in (soles, before))
-    settled = SETTLING * height_before.amin(2, keepdim=True).clamp(min=0)
-    goal_height = (height + foot_planted * (settled - height.amin(2, keepdim=True))).clamp(min=0) + floor
-    vertical_grip = torch.maximum(foot_planted, (height < 0).to(height)).flatten(1)
-    goal = torch.cat([before[..., :2] + now.slip, goal_height.flatten(1)[..., None]], dim=-1)
-    horizontal_grip = now.planted.square()
-    return goal, torch.stack([horizontal_grip, horizontal_grip, vertical_grip], dim=-1)
+    height, height_before = (points.select(-1, 2).view(-1, 2, 2) - now.floor for points in (soles, before))
+    hovering = height.amin(2, keepdim=True).sub(height_before.amin(2, keepdim=True).relu(), alpha=SETTLING)
+    too_high = height.minimum(now.foot_planted * hovering).view(-1, 4, 1)
+    slid = (soles - before).narrow(-1, 0, 2) - now.slip
+    return torch.cat([slid, too_high], dim=-1), (height < 0).view(-1, 4, 1)
