@@ -64,10 +64,10 @@ class Scene:
                 writer.add(image)
         return path
 
-    def write_keypoints(self, path: Path, minutes: int) -> Path:
+    def write_keypoints(self, path: Path, minutes: float) -> Path:
         joints = pose_joints(self.body.rest_joints(self.pose[0]), *self.pose[1:])[1].numpy()[:, LIMB_JOINTS]
         seen = (joints - self.position[:, None]) @ self.rotation
-        points = np.resize(np.concatenate([seen, seen[::-1]]), (minutes * 60 * self.fps, *seen.shape[1:]))
+        points = np.resize(np.concatenate([seen, seen[::-1]]), (round(minutes * 60 * self.fps), *seen.shape[1:]))
         points += np.random.default_rng(2).normal(0, 0.01, points.shape)
         np.savez(path, fps=self.fps, keypoints=points, keypoint_names=LIMB_NAMES)
         return path
@@ -130,7 +130,7 @@ def show(label: str, ratio: float, most: float) -> None:
 
 
 def beside_the_detector(video: Path, folder: Path) -> None:
-    brief = Scene(FPS).write_keypoints(folder / "brief.npz", 1)
+    brief = Scene(FPS).write_keypoints(folder / "brief.npz", minutes=0.05)
     warm_up = Job(source=brief, folder=folder / "warm", options=Options(), outputs=("motion", "report"))
     execute.execute(warm_up, lambda _: None)  # Imports, weights and compiled kernels are start-up.
     frames, decoding, detecting = bare_loop(video)
@@ -152,8 +152,7 @@ def growth(kind: str, one_minute: Path, ten_minutes: Path) -> None:
 
 
 def refusals(folder: Path) -> None:
-    points = np.ones((2 * MAX_SECONDS * 10, len(LIMB_NAMES), 3), np.float32)
-    np.savez(folder / "long.npz", fps=10, keypoints=points, keypoint_names=LIMB_NAMES)
+    Scene(10).write_keypoints(folder / "long.npz", minutes=2 * MAX_SECONDS // 60)
     (folder / "images").mkdir()
     for name in ("0.png", "1.png"):
         Image.new("1", (9000, 9000)).save(folder / "images" / name)

@@ -31,6 +31,13 @@ def test_an_absence_is_neither_a_step_nor_a_jump():
     assert gait.flight_times_s == ()
 
 
+def test_standing_before_a_jump_is_no_part_of_the_contact_time():
+    motion = walker(6)
+    motion.grf[110:150], motion.grf[150:162] = [0, 0, MASS * GRAVITY / 4], 0
+    gait = summarize_gait(motion)
+    assert gait.contact_time_s == pytest.approx((STANCE_S, STANCE_S), abs=0.03)
+
+
 def test_a_jump_on_the_spot_has_a_flight_and_no_steps():
     grf, pelvis = np.zeros((90, 4, 3)), np.zeros((90, 3))
     grf[..., 2] = MASS * GRAVITY * np.array([0.3, 0.3, 0.2, 0.2])

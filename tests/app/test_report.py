@@ -121,7 +121,7 @@ def test_an_absence_is_shaded_and_named(page):
 def test_every_axis_has_its_unit(page):
     titles = page.locator(".ytitle, #path .xtitle").all_text_contents()
     assert len(titles) == page.locator(".plot").count() + 1
-    assert all(title.endswith(("(N)", "(N·m)", "(°)", "(m)")) for title in titles)
+    assert set(titles) == {"N", "N·m", "degrees", "x (m)", "y (m)"}
     assert all(tick.endswith(" s") for tick in page.locator("#charts .xtick").all_text_contents())
 
 

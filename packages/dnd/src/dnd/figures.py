@@ -19,8 +19,11 @@ class Figure(NamedTuple):
 
 
 def describe(motion: Motion) -> str:
-    length = f"{len(motion) / motion.fps:.1f} s at {motion.fps:.4g} frames/s"
-    return f"{length}, {motion.mass:.1f} kg, forces reliable in {motion.reliable.mean():.0%} of frames"
+    length, present = f"{len(motion) / motion.fps:.1f} s at {motion.fps:.4g} Hz", int(motion.present.sum())
+    if present < len(motion):
+        length += f", in view for {present / motion.fps:.1f} s"
+    reliable_percent = 100 * int(motion.reliable.sum()) // max(present, 1)  # Rounded down, so that 100 means all.
+    return f"{length}, {motion.mass:.1f} kg, {reliable_percent}% of frames reliable"
 
 
 def headline_figures(motion: Motion) -> list[Figure]:

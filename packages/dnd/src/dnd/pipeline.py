@@ -108,11 +108,9 @@ def estimate_people(tracks: list[Track], options: Options, *, progress: bool = F
 
 def _watch(path: Path, options: Options, progress: bool, on_frame: FrameListener | None) -> list[Track]:
     from dnd.video import read_video
-    from dnd.video.footage import open_footage
 
     if options.static_trial is not None:
         raise InputError(path, "a video has no markers, so a static trial cannot apply", "Leave --static-trial out")
-    open_footage(path, options.fps)
     _check_models(options)
     settings = {"fps": options.fps, "focal_px": options.focal, "camera": options.camera, "detector": options.detector}
     return list(read_video(path, **settings, progress=progress, on_frame=on_frame))  # type: ignore[arg-type]

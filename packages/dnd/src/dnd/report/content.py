@@ -19,8 +19,7 @@ _MISSING = -32768
 
 class Chart(NamedTuple):
     title: str
-    axis: str
-    """The quantity, with its unit."""
+    unit: str
     curves: dict[str, np.ndarray]
     """Each (T,)."""
     least_span: float
@@ -71,13 +70,13 @@ def _force_charts(motion: Motion) -> list[Chart]:
         return {side: (forces[:, index] * direction).sum(1) for index, side in enumerate(SIDES)}
 
     force, moment = np.linalg.norm(motion.residual.reshape(-1, 2, 3), axis=-1).T
-    up, axis = np.array([0.0, 0.0, 1.0]), "Force (N)"
+    up = np.array([0.0, 0.0, 1.0])
     return [
-        Chart("Vertical force", axis, along(up) | {"total": motion.grf[..., 2].sum(1)}, weight, mark=weight),
-        Chart("Forward force", axis, along(forward), 0.2 * weight),
-        Chart("Leftward force", axis, along(np.cross(up, forward)), 0.2 * weight),
-        Chart("Residual force", axis, {"total": force}, 0.2 * weight),
-        Chart("Residual moment", "Moment (N·m)", {"total": moment}, motion.mass),
+        Chart("Vertical force", "N", along(up) | {"total": motion.grf[..., 2].sum(1)}, weight, mark=weight),
+        Chart("Forward force", "N", along(forward), 0.2 * weight),
+        Chart("Leftward force", "N", along(np.cross(up, forward)), 0.2 * weight),
+        Chart("Residual force", "N", {"total": force}, 0.2 * weight),
+        Chart("Residual moment", "N·m", {"total": moment}, motion.mass),
     ]
 
 
@@ -93,8 +92,8 @@ def _joint_charts(motion: Motion) -> list[Chart]:
         both = {side: legs[f"{side}_{joint}_{bend}"] for side in SIDES}
         moments = {side: -coordinate.moment for side, coordinate in both.items()}
         angles = {side: np.degrees(coordinate.angle) for side, coordinate in both.items()}
-        charts.append(Chart(f"{joint.title()} {support} moment", "Moment (N·m)", moments, 0.5 * motion.mass))
-        charts.append(Chart(f"{joint.title()} {bend}", "Angle (°)", angles, 20.0))
+        charts.append(Chart(f"{joint.title()} {support} moment", "N·m", moments, 0.5 * motion.mass))
+        charts.append(Chart(f"{joint.title()} {bend}", "degrees", angles, 20.0))
     return charts
 
 

@@ -3,7 +3,12 @@
 const WINDOW_S = 10;
 const MOST_POINTS = 1500;
 const PLOT_CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
-const CHART_MARGIN = { l: 54, r: 14, t: 4, b: 22 };
+const CHART_MARGIN = { l: 50, r: 14, t: 4, b: 22 };
+
+// The reliable frames, where they are most, so that one wild stretch does not flatten the rest.
+const SETS_SCALE = new Uint8Array(motion.frames).fill(1);
+for (const [start, stop] of motion.unreliable) SETS_SCALE.fill(0, start, stop);
+if (SETS_SCALE.reduce((sum, count) => sum + count, 0) < motion.frames / 2) SETS_SCALE.fill(1);
 
 function element(tag, className, parent, textContent = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent }));
@@ -32,29 +37,25 @@ function outline(values, first, last) {
 }
 
 class Chart {
-  constructor({ title, axis, curves, least_span: leastSpan, mark }) {
+  constructor({ title, unit, curves, least_span: leastSpan, mark }) {
     const panel = element("section", "panel chart", byId("charts")), heading = element("h2", "", panel, title);
     const frame = element("div", "frame", panel);
-    Object.assign(this, { axis, mark, plot: element("div", "plot", frame) });
+    Object.assign(this, { unit, mark, leastSpan, plot: element("div", "plot", frame) });
     this.cursors = [0, 1].map(() => element("i", "cursor", frame));
     this.curves = Object.entries(unpackAll(curves)).map(([name, values]) => ({ name, values, reading: element("span", name, heading) }));
     this.strideCurves = this.curves.filter(({ name }) => name !== "total" || this.curves.length === 1);
-    this.range = this.valueRange(leastSpan);
+    this.range = this.rangeOf(this.curves.map(({ values }) => values.filter((_, frame) => SETS_SCALE[frame])));
   }
 
-  /** Fits the reliable frames where there are any, so that one wild stretch does not flatten the rest. */
-  valueRange(leastSpan) {
-    const counts = new Uint8Array(motion.frames).fill(1);
-    for (const [start, stop] of motion.unreliable) counts.fill(0, start, stop);
-    if (counts.reduce((sum, count) => sum + count, 0) < motion.frames / 2) counts.fill(1);
+  rangeOf(curves) {
     let low = 0, high = this.mark ?? 0;
-    for (const { values } of this.curves) {
-      values.forEach((value, frame) => {
-        if (counts[frame] && value < low) low = value;
-        if (counts[frame] && value > high) high = value;
-      });
+    for (const values of curves) {
+      for (const value of values) {
+        if (value < low) low = value;
+        if (value > high) high = value;
+      }
     }
-    const missing = Math.max(0, leastSpan - (high - low)), below = low < 0 ? missing / 2 : 0, pad = 0.06 * (high - low + missing);
+    const missing = Math.max(0, this.leastSpan - (high - low)), below = low < 0 ? missing / 2 : 0, pad = 0.06 * (high - low + missing);
     return [low - below - pad, high + missing - below + pad];
   }
 
@@ -68,18 +69,19 @@ class Chart {
     const stretches = motion.unreliable.filter(([start, stop]) => stop > first && start <= last).map((ends) => ends.map((end) => (end - 0.5) / motion.fps));
     const path = stretches.map(([start, stop]) => `M${start},0L${stop},0L${stop},1L${start},1Z`).join("");
     const shapes = path ? [{ name: "unreliable", type: "path", path, yref: "paper", fillcolor: COLOURS.unreliable, line: { width: 0 }, layer: "below" }] : [];
-    return this.render(traces, { range: [from, to], ticksuffix: " s" }, shapes);
+    return this.render(traces, { range: [from, to], ticksuffix: " s" }, this.range, shapes);
   }
 
   plotStride() {
-    return this.render(this.strideCurves.toReversed().flatMap(strideTraces), { range: [0, 100], ticksuffix: "%", fixedrange: true }, []);
+    const traces = this.strideCurves.toReversed().flatMap(strideTraces);
+    return this.render(traces, { range: [0, 100], ticksuffix: "%", fixedrange: true }, this.rangeOf(traces.map(({ y }) => y)), []);
   }
 
-  render(traces, across, shapes) {
+  render(traces, across, range, shapes) {
     if (this.mark) shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: this.mark, y1: this.mark, line: { color: COLOURS.faint, width: 1, dash: "dot" } });
     this.width = this.plot.clientWidth;
     const xaxis = { ...across, zeroline: false, nticks: Math.ceil(this.width / 55), tickangle: 0 };
-    const yaxis = { range: [...this.range], title: this.axis, fixedrange: true, nticks: 5 };
+    const yaxis = { range: [...range], title: this.unit, fixedrange: true, nticks: 5 };
     return Plotly.react(this.plot, traces, plotLayout(CHART_MARGIN, xaxis, yaxis, { shapes, width: this.width, height: this.plot.clientHeight }), PLOT_CONFIG);
   }
 

@@ -40,6 +40,7 @@ const unpackAll = (arrays) => Object.fromEntries(Object.entries(arrays).map(([na
 const motion = JSON.parse(byId("content").textContent);
 const tracks = unpackAll(motion.tracks);
 const lastFrame = motion.frames - 1;
+const firstFrame = motion.absent[0]?.[0] === 0 ? Math.min(motion.absent[0][1], lastFrame) : 0; // With the person in it.
 const duration = Math.max(lastFrame, 1) / motion.fps;
 
 const vectorAt = (track, index) => [track[3 * index], track[3 * index + 1], track[3 * index + 2]];

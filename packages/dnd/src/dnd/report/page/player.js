@@ -10,7 +10,7 @@ class Player {
     this.charts = new Charts((frame) => this.seek(frame));
     this.listen();
     drawTimeline();
-    this.seek(motion.absent[0]?.[0] === 0 ? motion.absent[0][1] : 0);
+    this.seek(firstFrame);
   }
 
   get frame() {

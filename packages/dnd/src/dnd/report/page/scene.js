@@ -8,11 +8,17 @@ class Scene {
     this.canvas = byId("scene");
     this.mesh = Mesh.create();
     this.bounds = Scene.boundingSphere();
-    const first = motion.absent[0]?.[0] === 0 ? Math.min(motion.absent[0][1], lastFrame) : 0;
-    const [x, y] = subtract(cameraAt(first).position, vectorAt(tracks.focus, first));
-    // A little to one side of the real camera: the two pictures are easy to compare, and depth still shows.
-    Object.assign(this, { azimuth: (Math.atan2(y, x) || 0) + 0.45, elevation: 0.22, zoom: 1, showsAll: false });
+    Object.assign(this, { azimuth: Scene.firstAzimuth(), elevation: 0.22, zoom: 1, showsAll: false });
     this.listen(redraw);
+  }
+
+  /** Near the real camera's, so that the two pictures are easy to compare, and turned towards a three-quarter view. */
+  static firstAzimuth() {
+    const bearing = ([x, y]) => Math.atan2(y, x) || 0;
+    const filmed = bearing(subtract(cameraAt(firstFrame).position, vectorAt(tracks.focus, firstFrame)));
+    const facing = bearing(poseAt(firstFrame)?.rotations[0][2] ?? [1, 0]);
+    const awkwardness = (azimuth) => Math.abs(Math.cos(azimuth - facing) - 0.35);
+    return [0, -0.3, 0.3, -0.6, 0.6].map((turn) => filmed + turn).sort((a, b) => awkwardness(a) - awkwardness(b))[0];
   }
 
   static boundingSphere() {
@@ -46,7 +52,7 @@ class Scene {
 
   eye(frame, width, height) {
     const { azimuth, elevation } = this;
-    const { centre: target, radius } = this.showsAll ? this.bounds : { centre: vectorAt(tracks.focus, frame), radius: 1.3 };
+    const { centre: target, radius } = this.showsAll ? this.bounds : { centre: vectorAt(tracks.focus, frame), radius: 1.2 };
     const back = [Math.cos(azimuth) * Math.cos(elevation), Math.sin(azimuth) * Math.cos(elevation), Math.sin(elevation)];
     const right = [-Math.sin(azimuth), Math.cos(azimuth), 0], forward = scale(back, -1);
     const distance = (this.zoom * radius) / Math.sin(VIEW_ANGLE / 2);
@@ -68,8 +74,10 @@ class Scene {
     Scene.drawFloor(pen, width, height);
     Scene.drawFootprints(pen, frame, reach);
     pen.line(trail(tracks.com).map(([x, y]) => [x, y, 0]), COLOURS.total, 1.2, 0.45);
-    pen.line(trail(tracks.cameraPosition), COLOURS.camera, 1.5, 0.7);
-    Scene.drawCamera(pen, cameraAt(frame));
+    // Close to the eye, the camera and its path would cross the body like marks on the floor.
+    const isFar = (point) => pen.inCamera(point)[2] > (this.showsAll ? 0.2 : 0.6) * pen.camera.distance;
+    pen.line(trail(tracks.cameraPosition).map((point) => (isFar(point) ? point : [NaN, NaN, NaN])), COLOURS.camera, 1.5, 0.7);
+    if (isFar(cameraAt(frame).position)) Scene.drawCamera(pen, cameraAt(frame));
     if (pose) {
       for (const { point, side, probability } of contactsAt(frame)) pen.patch(point, [0.085, 0, 0], 0.085, COLOURS[side], 0.55 * probability || 0);
       if (this.mesh && !this.mesh.gl.isContextLost()) this.mesh.draw(pen, pose, width, height);
@@ -109,7 +117,6 @@ class Scene {
 
   static drawCamera(pen, { axes, position }) {
     const corners = [[-1, -1], [1, -1], [1, 1], [-1, 1]].map(([x, y]) => add(position, rotate(axes, [0.1 * x, 0.07 * y, 0.18])));
-    if (!(pen.inCamera(position)[2] > 1.5)) return; // It would fill the view.
     pen.polygon(corners, COLOURS.camera, 0.2);
     corners.forEach((corner, i) => pen.line([position, corner, corners[(i + 1) % 4]], COLOURS.camera, 1.4));
   }

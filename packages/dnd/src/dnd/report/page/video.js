@@ -43,11 +43,16 @@ class Footage {
   draw(row) {
     const { context, width, height } = freshContext(byId("overlay"));
     const frame = row - (row % motion.video.rowsPerFrame), pose = this.showsOverlay && poseAt(frame);
+    Object.assign(this.video.style, { objectFit: pose ? "cover" : "", objectPosition: "" });
     if (!pose) return;
-    const [columns, rows] = motion.video.size, zoom = Math.min(width / columns, height / rows);
-    const [[focal, , x], [, , y]] = motion.intrinsics;
-    const centre = [width / 2 + zoom * (x - columns / 2), height / 2 + zoom * (y - rows / 2)];
+    // A picture that is wider than its panel slides along with the person.
+    const [columns, rows] = motion.video.size, zoom = Math.max(width / columns, height / rows);
+    const [[focal, , x], [, , y]] = motion.intrinsics, centre = [zoom * x, height / 2 + zoom * (y - rows / 2)];
     const pen = new Pen(context, { ...cameraAt(frame), focal: zoom * focal, centre });
+    const [across] = pen.onScreen(pen.inCamera(vectorAt(tracks.focus, frame)));
+    const slide = clamp(width / 2 - across || 0, width - zoom * columns, 0);
+    this.video.style.objectPosition = `${slide}px 50%`;
+    centre[0] += slide;
     pen.skeleton(pose);
     pen.forces(frame);
   }
