@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from independent_physics import G, against_pinocchio, newton_error
+from scipy.spatial.transform import Rotation
 
 import dnd
 from dnd.benchmark.simulated import film_keypoints
@@ -14,6 +15,7 @@ from dnd.benchmark.streaming import joined
 from dnd.estimate import estimate
 from dnd_data import procedural
 from dnd_data.body import load_body
+from dnd_data.handheld import look_at
 from dnd_data.kinematics import body_keypoints
 from dnd_data.names import KEYPOINT_NAMES, LIMB_JOINTS
 from dnd_data.records import KeypointTrack
@@ -170,3 +172,27 @@ def test_a_real_video_obeys_physics(shared_data, clip):
     assert motion.grf[..., 2].min() >= 0
     distance = np.linalg.norm(motion.com[-1, :2] - motion.com[0, :2])
     assert distance == pytest.approx(1.8, rel=0.25) if clip == "walk" else distance < 0.15
+
+
+@pytest.mark.parametrize("camera", ["none", "still", "hand-held"])
+def test_a_treadmill_needs_no_flag(camera):
+    points = acted("walk_and_jump", 6.0)[1][36:100]
+    travel = (points[-1, :2] - points[0, :2]).mean(0) * [1, 1, 0]
+    in_room = points - np.linspace(0, 1, len(points))[:, None, None] * travel
+    eye = in_room[0, 0] + [3.0, 2.0, 0.5]
+    tracks = {
+        "none": in_world(in_room),
+        "still": KeypointTrack(
+            source="tripod", fps=30.0, points=(in_room - eye) @ look_at(eye, in_room[0, 0]), camera_is_still=True
+        ),
+        "hand-held": film_keypoints(in_room, np.random.default_rng(0))[0],
+    }
+    motion = run(tracks[camera])
+    assert np.linalg.norm(motion.com[-1] - motion.com[0]) == pytest.approx(np.linalg.norm(travel), rel=0.2)
+    assert metrics.sliding(torch.from_numpy(motion.joints_world[:, 7:9]), torch.from_numpy(points[:, 4:6])) < 0.006
+
+
+def test_planting_does_not_twist_the_light_feet(walk):
+    toes = Rotation.from_rotvec(walk.poses[:, 10:12].reshape(-1, 3))
+    truth = Rotation.from_matrix(acted("walk_and_jump", 6.0)[0].rotations[:, 10:12].reshape(-1, 3, 3))
+    assert np.degrees((toes * truth.inv()).magnitude().mean()) < 12

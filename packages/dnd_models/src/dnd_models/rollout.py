@@ -13,7 +13,7 @@ from torch import Tensor
 import rbdyn
 from dnd_data.articulation import articulate, to_rotations
 from dnd_data.kinematics import rotate, turn_root
-from dnd_data.names import GRAVITY
+from dnd_data.names import GRAVITY, JOINT_NAMES
 from dnd_models.commands import Commands, make_commands
 from dnd_models.config import Method
 from dnd_models.ground import Sharing
@@ -22,7 +22,9 @@ from dnd_models.records import WorldMotion
 
 PATH_STIFFNESS, PATH_DAMPING = 36.0, 10.0  # 1/s² and 1/s: the feedback that keeps the forces from drifting.
 LOST_M = 0.06  # This far from the path, what the ground cannot give is given as a residual.
-PLANTING_KG = 60.0
+PLANTING_KG = 25.0
+# Added to the joints' inertia in the constrained update, in kg·m², or the light feet would twist to take all of it.
+ARMATURE = {"ankle": 0.1, "foot": 3.0}
 SETTLING = 0.5  # The share of its height that a planted foot keeps from one frame to the next.
 _CHUNK_FRAMES = 256
 
@@ -48,6 +50,8 @@ class Simulator:
         self.commands, self.planned_q = make_commands(plan, self.model, method, sample)
         self.weight = GRAVITY * plan.skeleton.segment_mass.sum(-1, keepdim=True)
         self.up = self.weight.new_tensor([0.0, 0.0, 1.0])
+        added = self.up.new_tensor([ARMATURE.get(name.split("_")[-1], 0.0) for name in ("", *JOINT_NAMES)])
+        self.armature = added.repeat_interleave(3).diag()
         self.at_rest = self.up.new_zeros(self.model.nv)
         self.turning = (torch.arange(self.model.nv, device=self.up.device) >= 3).to(self.up)
         self.at_joints = (torch.arange(self.model.nv, device=self.up.device) >= 6).to(self.up)
@@ -140,7 +144,7 @@ class Simulator:
         soles = state.com.unsqueeze(1) + arms
         error, buried = _foothold_error(soles, state.soles, now)
         grip = PLANTING_KG * now.grip.maximum(buried * self.up)
-        mass_matrix = rbdyn.mass_matrix(self.model, state.q)
+        mass_matrix = rbdyn.mass_matrix(self.model, state.q) + self.armature
         update = rbdyn.constrained_update(
             mass_matrix, self.at_rest, jacobians, grip, error / self.dt, solver=self.method.solver
         )  # type: ignore[arg-type]
