@@ -44,6 +44,13 @@ def test_cvxpylayers_gives_the_same_answer_and_gradients(problem):
         assert_close(gradient, expected, rtol=0, atol=1e-4 * expected.abs().max().item())
 
 
+@pytest.mark.parametrize("solver", ["cvxpylayers", "paper"])
+def test_the_cone_solvers_leave_a_body_in_flight_alone_without_gradients(problem, solver):
+    inertia, v, jacobians, weights, _ = problem
+    velocity, impulses = rbdyn.constrained_update(inertia, v, jacobians, 0 * weights, solver=solver)
+    assert_close((velocity, impulses), (v, torch.zeros_like(impulses)), rtol=0, atol=1e-6)
+
+
 def test_the_papers_problem_holds_planted_points_to_a_centimetre_a_second(problem):
     inertia, v, jacobians, weights, offset = problem
     v = v.clone().requires_grad_()

@@ -9,7 +9,7 @@ from torch import Tensor
 from rbdyn._operands import Layout
 
 PRINTED_SLIP_LIMIT = 0.01  # ε [m/s]
-_SOLVER = {"solve_method": "Clarabel", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10, "mode": "dense"}
+_SOLVER = {"solve_method": "Clarabel", "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 
 
 def solve_penalty_problem(
@@ -19,8 +19,7 @@ def solve_penalty_problem(
     factor, jacobian, slip, weights = _flatten(v, mass_matrix, jacobians, weights, offset)
     root = torch.where(weights > 0, weights, 1.0).sqrt() * (weights > 0)
     whitened = torch.linalg.solve_triangular(factor, jacobian.mT, upper=False).mT
-    layer = _layer(*jacobian.shape[1:], printed=False)
-    z, stretch = layer(root[..., None] * whitened, root * slip, solver_args=dict(_SOLVER))
+    z, stretch = _solve(root[..., None] * whitened, root * slip, printed=False)
     change = torch.linalg.solve_triangular(factor.mT, z[..., None], upper=True)[..., 0]
     return v + change.reshape(v.shape).to(v), (-root * stretch).reshape(jacobians.shape[:-1]).to(v)
 
@@ -33,7 +32,7 @@ def solve_printed_problem(
         raise ValueError(f"The paper's problem needs a translation and joints, but v has only {v.shape[-1]} entries.")
     factor, jacobian, slip, weights = _flatten(v, mass_matrix, jacobians, weights, offset)
     jacobian, slip = jacobian * (weights > 0)[..., None], slip * (weights > 0)
-    (change,) = _layer(*jacobian.shape[1:], printed=True)(jacobian, slip, solver_args=dict(_SOLVER))
+    (change,) = _solve(jacobian, slip, printed=True)
     whitened = torch.linalg.solve_triangular(factor, jacobian.mT, upper=False)
     impulses = torch.linalg.pinv(whitened, rtol=1e-8) @ (factor.mT @ change[..., None])
     return v + change.reshape(v.shape).to(v), impulses.reshape(jacobians.shape[:-1]).to(v)
@@ -49,6 +48,12 @@ def _flatten(
     if offset is not None:
         slip = slip + offset.reshape(-1, rows).cpu().double()
     return torch.linalg.cholesky((inertia + inertia.mT) / 2), jacobian, slip, weights.reshape(-1, rows).cpu().double()
+
+
+def _solve(jacobian: Tensor, slip: Tensor, printed: bool) -> tuple[Tensor, ...]:
+    # The default derivative is iterative and loose. The option is refused when no derivative is wanted.
+    exactly = {"mode": "dense"} if jacobian.requires_grad or slip.requires_grad else {}
+    return _layer(*jacobian.shape[1:], printed)(jacobian, slip, solver_args=_SOLVER | exactly)
 
 
 @lru_cache(maxsize=8)
@@ -68,5 +73,6 @@ def _layer(rows: int, nv: int, printed: bool) -> Any:
         limits = [cvxpy.norm(new_slip[row : row + 3]) <= PRINTED_SLIP_LIMIT for row in range(0, rows, 3)]
         return CvxpyLayer(cvxpy.Problem(cvxpy.Minimize(cost), limits), [jacobian, slip], [change])
     stretch = cvxpy.Variable(rows)
-    cost = cvxpy.sum_squares(change) + cvxpy.sum_squares(stretch)
+    # The root of the cost has the same minimum, found to many more digits. The 1 keeps it smooth at rest.
+    cost = cvxpy.norm(cvxpy.hstack([change, stretch, 1.0]))
     return CvxpyLayer(cvxpy.Problem(cvxpy.Minimize(cost), [stretch == new_slip]), [jacobian, slip], [change, stretch])
