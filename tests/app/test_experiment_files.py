@@ -58,6 +58,7 @@ def test_an_ordinary_file_reads_as_the_clean_one(content, tmp_path):
         ("model:\n  # width: 3\n", "line 1 .* model has no value"),
         ("a:\n\tb: 1", "line 2"),
         ("a: 1\n---\na: 2", "not one mapping"),
+        ("# a: 1", "no settings"),
         ("- a", "not one mapping"),
         ("a: !!python/object/apply:os.getcwd []", "line 1"),
         ("a: &a [*a]", "more than 10000 values"),

@@ -11,6 +11,13 @@ from dnd_data.render import Lens, render_frames
 from miniature import motion, smpl
 
 FRAMES_OF_EACH = 20
+# The left hip, knee, shoulder and elbow, in radians. As in people, knees and elbows bend one way only.
+RANGES = {
+    1: ((-0.9, -0.1, -0.1), (0.2, 0.1, 0.5)),
+    4: ((0.0, 0.0, 0.0), (1.2, 0.0, 0.0)),
+    16: ((-0.2, -0.6, -1.3), (0.2, 0.1, 1.0)),
+    18: ((0.0, -1.2, 0.0), (0.0, 0.0, 0.0)),
+}
 
 
 def published_state():
@@ -40,15 +47,18 @@ def published_state():
 
 
 def rendered_crops(seeds, size):
-    """For each seed another person, outfit and room, in unrelated poses that face the camera within a right angle."""
+    """For each seed another person, outfit and room, in unrelated poses that roughly face the camera."""
     return [sample for seed in seeds for sample in _person(np.random.default_rng(seed), size)]
 
 
 def _person(rng, size):
     body, lens, count = load_body(), Lens(1.7 * size, size, size), FRAMES_OF_EACH
-    reach = np.full((24, 3), 0.08)
-    reach[0], reach[[1, 2, 4, 5]], reach[16:20] = (0.1, 0.8, 0.1), (0.5, 0.1, 0.3), (0.2, 0.7, 1.0)
-    poses = Rotation.from_rotvec((reach * rng.uniform(-1, 1, (count, 24, 3))).reshape(-1, 3))
+    low, high = np.full((24, 3), -0.08), np.full((24, 3), 0.08)
+    low[0, 1], high[0, 1] = -0.9, 0.9
+    for left, (least, most) in RANGES.items():
+        low[left], high[left] = least, most
+        low[left + 1], high[left + 1] = np.sort(np.multiply([least, most], [1, -1, -1]), axis=0)
+    poses = Rotation.from_rotvec(rng.uniform(low, high, (count, 24, 3)).reshape(-1, 3))
     rotations = turn_root(_tensor(poses.as_matrix().reshape(-1, 24, 3, 3)), _tensor(motion.Z_UP))
     betas, pelvis = _tensor(rng.normal(0, 0.5, 10)), _tensor([[0.0, 0.0, 1.0]] * count)
     turn = np.tile(motion.Z_UP @ motion.CAMERA_FROM_LEVEL, (count, 1, 1))

@@ -118,8 +118,8 @@ def test_brief_training_beats_the_mean_pose_on_unseen_people():
         hybrik.rendered_crops(range(100), 64),
         default_collate(hybrik.rendered_crops(range(100, 110), 64)),
     )
-    module = HybrIKModule(sizes, learning_rate=4e-3, milestones=(10,))
-    trainer = pl.Trainer(max_epochs=12, logger=False, enable_checkpointing=False, enable_progress_bar=False)
+    module = HybrIKModule(sizes, learning_rate=4e-3, milestones=(15,))
+    trainer = pl.Trainer(max_epochs=18, logger=False, enable_checkpointing=False, enable_progress_bar=False)
     trainer.fit(module, DataLoader(training, 16, shuffle=True))
 
     network = module.network.eval()

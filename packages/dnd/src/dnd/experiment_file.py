@@ -37,7 +37,7 @@ _Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.
 
 
 def read_settings(path: Path) -> dict[str, Any]:
-    """The mapping in a YAML file. A file of comments alone changes nothing."""
+    """The mapping in a YAML file."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(path, "it is larger than 1 MB, so it is no file of settings", "Check the path")
     try:
@@ -48,12 +48,14 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise InputError(
             path, f"{where} cannot be read: {problem}", "Correct it; YAML is indented with spaces"
         ) from None
-    if len(documents) > 1 or not all(isinstance(each, dict) for each in documents):
+    if not documents:
+        raise InputError(path, "it holds no settings", "See the files in experiments/")
+    if len(documents) > 1 or not isinstance(documents[0], dict):
         raise InputError(path, "it is not one mapping of names to settings", "See the files in experiments/")
     pending: list[Any] = list(documents)
     for _ in range(MAX_VALUES):  # Aliases can make a small file endless.
         if not pending:
-            return documents[0] if documents else {}
+            return documents[0]
         value = pending.pop()
         pending += value.values() if isinstance(value, dict) else value if isinstance(value, list) else []
     raise InputError(path, f"it holds more than {MAX_VALUES} values", "Remove the aliases that repeat them")

@@ -81,7 +81,10 @@ class Experiment(LightningCLI):
             kwargs["logger"] = wandb_logger(self.folder, self.command, self.settings)
         if given.strategy in ("auto", "ddp") and (given.devices not in (1, "1") or given.num_nodes > 1):
             kwargs["strategy"] = "ddp_find_unused_parameters_true"  # Each stage and variant leaves some heads idle.
-        return super().instantiate_trainer(default_root_dir=self.folder, **kwargs)
+        try:
+            return super().instantiate_trainer(default_root_dir=self.folder, **kwargs)
+        except (ValueError, TypeError) as error:
+            raise InputError(_SETTINGS, f"trainer: {_one_line(error)}", _REMEDY) from None
 
     def fit(self, **kwargs: Any) -> None:
         self.trainer.fit(**kwargs | {"ckpt_path": self.checkpoint}, weights_only=True)

@@ -66,8 +66,8 @@ class DnD(pl.LightningModule):
     def training_step(self, batch: Batch, index: int) -> None:
         epochs, steps = max(self.trainer.max_epochs or 1, 1), self.trainer.num_training_batches
         step = self.current_epoch * steps + index
-        # Seeding each step lets a resumed run sample the same contacts.
-        torch.manual_seed(hash((self.seed, self.global_rank, step)) % 2**32)
+        # Seeding each step lets a resumed run, or several processes, sample the same contacts.
+        torch.manual_seed(hash((self.seed, step)) % 2**32)
         losses = self.losses(batch, self._rolls_out)
         self.zero_grad()
         self.manual_backward(losses["loss"])

@@ -104,7 +104,7 @@ def soft_argmax(logits: Tensor) -> Tensor:
 
 
 def back_project(uvd: Tensor, scale: Tensor, boxes: Tensor, intrinsics: Tensor) -> Tensor:
-    """Camera-frame points, (B, P, 3), for crops `boxes` (B, 3: centre and side, in pixels) and `intrinsics` (B, 3, 3)."""
+    """Camera-frame points, (B, P, 3), for `boxes` (B, 3: centre and side, in pixels) and `intrinsics` (B, 3, 3)."""
     focal, centre = _focal_and_centre(intrinsics)
     distance = focal[..., :1] / (scale.clamp(min=0.05) * boxes[:, 2])[:, None, None]
     depth = distance + DEPTH_RANGE_M * uvd[..., 2:]
