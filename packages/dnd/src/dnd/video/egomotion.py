@@ -14,7 +14,8 @@ _NOISE_PX = 0.4
 _STILL_PX = 0.3
 _PARALLAX_PX = 0.6
 _ADJUSTED_FRAMES = 5
-_TRAVEL_PRIOR = 0.05  # Deviation of t, as a share of the background's distance.
+_CONVERGED_RAD = 2e-4
+_TRAVEL_PRIOR = 0.25  # Deviation of t, as a share of the background's distance.
 
 
 def is_still(stretch: Stretch) -> bool:
@@ -22,7 +23,8 @@ def is_still(stretch: Stretch) -> bool:
     corners = np.array(stretch.corners)
     moved = np.linalg.norm(corners - corners[0], axis=-1)
     share_moved = (moved > _STILL_PX).sum(1) / np.maximum(np.isfinite(moved).sum(1), 1)
-    return bool((share_moved > 0.4).mean() <= 0.1 and np.nanmedian(moved, axis=1).max() < 3 * _STILL_PX)
+    jolted = (moved > 3 * _STILL_PX).sum(1) > np.isfinite(moved).sum(1) / 2
+    return bool((share_moved > 0.4).mean() <= 0.1 and not jolted.any())
 
 
 def camera_rotation(stretches: list[Stretch], frames: int, focal: float) -> np.ndarray:
@@ -42,32 +44,36 @@ def camera_rotation(stretches: list[Stretch], frames: int, focal: float) -> np.n
     return rotation
 
 
-def fit_turn(corners: np.ndarray, focal: float) -> tuple[np.ndarray, np.ndarray]:
-    """R (F, 3, 3), later camera from first, for `corners` (F, N, 2), and the distances (F, N) that it leaves."""
-    seen = np.isfinite(corners[..., 0])
-    rays = _homogeneous(np.nan_to_num(corners) / focal)
-    bearings = rays / np.linalg.norm(rays, axis=-1, keepdims=True)
+def fit_turn(first: np.ndarray, later: np.ndarray, focal: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R (F, 3, 3), later camera from first, and the distances (F, N) that it leaves.
+
+    The corners `first` (N, 2) are seen again at `later`, (F, N, 2) or (N, 2), with a `focal` that is () or (F,).
+    """
+    focal = np.reshape(focal, (-1, 1, 1))
+    seen = np.isfinite(first + later).all(-1)
+    before, after = (_homogeneous(np.nan_to_num(corners) / focal) for corners in (first, later))
+    scaled = after / np.sqrt((before**2).sum(-1) * (after**2).sum(-1))[..., None]
     weights = seen.astype(float)
     for round_ in range(8):
-        u, _, vt = np.linalg.svd((bearings * weights[..., None]).transpose(0, 2, 1) @ bearings[0])
+        u, _, vt = np.linalg.svd((scaled * weights[..., None]).mT @ before)
         u[..., 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
         rotations = u @ vt
-        turned = rays[0] @ rotations.transpose(0, 2, 1)
-        distance = focal * np.linalg.norm(turned[..., :2] / turned[..., 2:] - rays[..., :2], axis=-1)
+        x, y, z = (rotations @ before.mT).swapaxes(0, 1)
+        distance = focal[..., 0] * np.sqrt((x / z - after[..., 0]) ** 2 + (y / z - after[..., 1]) ** 2)
         weights = seen * _robust_weight(distance, max(8.0 / 2**round_, _NOISE_PX))
     return rotations, np.where(seen, distance, np.nan)
 
 
 def _rotations(corners: np.ndarray, focal: float) -> np.ndarray:
-    rotations, distance = fit_turn(corners, focal)
+    rotations, distance = fit_turn(corners[0], corners, focal)
     chosen = np.unique(np.linspace(0, len(corners) - 1, _ADJUSTED_FRAMES + 1).round().astype(int))[1:]
-    unexplained = np.nanquantile(distance[chosen], 0.75, axis=1).max()
+    unexplained = _worst_quartile(distance[chosen])
     if unexplained < _PARALLAX_PX or np.isfinite(corners[-1, :, 0]).sum() < 2 * MIN_CORNERS:
         return rotations
     rays, later = _homogeneous(corners[0] / focal), corners / focal
     inverse_depth = np.ones(len(rays))
     turn, travel, inverse_depth, left = _adjust(rays, later[chosen], rotations[chosen], None, inverse_depth, focal)
-    if np.nanquantile(left, 0.75, axis=1).max() > 0.7 * unexplained:
+    if _worst_quartile(left) > 0.7 * unexplained:
         return rotations
     # The frames in between start from their neighbours' solution, and keep the depths.
     rows, knots = np.arange(len(corners)), np.r_[0, chosen]
@@ -77,6 +83,12 @@ def _rotations(corners: np.ndarray, focal: float) -> np.ndarray:
     rotations = Rotation.from_rotvec(start[:, :3]).as_matrix() @ rotations
     measured = np.isfinite(left).any(0)
     return _adjust(rays[measured], later[:, measured], rotations, start[:, 3:], inverse_depth[measured], focal)[0]
+
+
+def _worst_quartile(distance: np.ndarray) -> float:
+    """The upper quartile of `distance` (F, N), which may be NaN, in the frame where it is largest."""
+    quartile = np.isfinite(distance).sum(1) * 3 // 4
+    return float(np.nanmax(np.sort(distance)[np.arange(len(distance)), quartile], initial=0.0))
 
 
 def _adjust(
@@ -118,6 +130,8 @@ def _adjust(
         if with_depth:  # Only the product of ρ and t shows, so fix its split.
             mean = max(inverse_depth.mean(), 1e-6)
             inverse_depth, travel = inverse_depth / mean, travel * mean
+        if scale <= 2 * _NOISE_PX and np.abs(step[:, :3]).max() < _CONVERGED_RAD:
+            break
     return rotations, travel, inverse_depth, np.where(seen, distance, np.nan)
 
 
@@ -125,13 +139,15 @@ def _linearise(
     rays: np.ndarray, later: np.ndarray, rotations: np.ndarray, travel: np.ndarray, inverse_depth: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The error (F, N, 2), and its derivatives by a turn and by t (F, N, 2, 6) and by ρ (F, N, 2)."""
-    turned = rays @ rotations.transpose(0, 2, 1)
-    point = turned + inverse_depth[:, None] * travel[:, None]
-    depth = np.maximum(point[..., 2:], 0.05)
-    image = point[..., :2] / depth
-    by_point = np.concatenate([np.broadcast_to(np.eye(2), (*image.shape, 2)), -image[..., None]], -1) / depth[..., None]
-    by_pose = np.concatenate([np.cross(turned[:, :, None], by_point), by_point * inverse_depth[:, None, None]], -1)
-    return image - later, by_pose, (by_point * travel[:, None, None]).sum(-1)
+    x, y, z = (rotations @ rays.T).swapaxes(0, 1)
+    tx, ty, tz = travel.T[..., None]
+    nearness = 1 / np.maximum(z + inverse_depth * tz, 0.05)
+    u, v = (x + inverse_depth * tx) * nearness, (y + inverse_depth * ty) * nearness
+    zero, rho = np.zeros_like(u), np.broadcast_to(inverse_depth, u.shape)
+    by_u = [-u * y, z + u * x, -y, rho, zero, -u * rho, tx - u * tz]
+    by_v = [-z - v * y, v * x, x, zero, rho, -v * rho, ty - v * tz]
+    slopes = (np.array([by_u, by_v]) * nearness).transpose(2, 3, 0, 1)
+    return np.stack([u, v], -1) - later, np.ascontiguousarray(slopes[..., :6]), slopes[..., 6]
 
 
 def _robust_weight(distance: np.ndarray, scale: float) -> np.ndarray:

@@ -11,8 +11,9 @@ from dnd.video.egomotion import fit_turn
 PHONE_FOCAL_PER_LONG_SIDE = 0.8
 _FILM_WIDTH_MM = 34.6  # The long side of a 4:3 sensor with the diagonal of 35 mm film; wider formats crop its height.
 _CANDIDATES = np.geomspace(0.3, 3.0, 25)
-_MOST_STRETCHES = 12
+_MOST_PAIRS = 16
 _AGREEMENT = 0.06
+_LEFT_PX, _LEFT_PER_SHIFT = 0.5, 0.003  # What a turn may leave unexplained: patches warp as they move.
 
 
 def choose_focal(
@@ -37,12 +38,17 @@ def _from_turning(stretches: list[Stretch], long_side: float) -> float | None:
     Travel mimics that, so several pairs of frames must each be explained by a turn alone, and agree.
     """
     pairs = [pair for stretch in stretches for pair in _widest_pairs(stretch)]
-    pairs = [pairs[i] for i in np.unique(np.linspace(0, len(pairs) - 1, _MOST_STRETCHES).astype(int))] if pairs else []
-    estimates = np.array([focal for pair in pairs if (focal := _best_log_focal(pair, long_side)) is not None])
-    if len(estimates) < max(2, len(pairs) / 2):
+    pairs = pairs[:: len(pairs) // _MOST_PAIRS + 1]
+    estimates: list[float] = []
+    for tried, pair in enumerate(pairs, 1):
+        if (estimate := _best_log_focal(pair, long_side)) is not None:
+            estimates.append(estimate)
+        elif tried - len(estimates) > len(pairs) / 2:
+            return None
+    if len(estimates) < 2:
         return None
     middle = float(np.median(estimates))
-    return math.exp(middle) if (np.abs(estimates - middle) < _AGREEMENT).mean() >= 0.7 else None
+    return math.exp(middle) if (np.abs(np.array(estimates) - middle) < _AGREEMENT).mean() >= 0.7 else None
 
 
 def _widest_pairs(stretch: Stretch) -> list[np.ndarray]:
@@ -54,13 +60,15 @@ def _widest_pairs(stretch: Stretch) -> list[np.ndarray]:
 
 
 def _best_log_focal(pair: np.ndarray, long_side: float) -> float | None:
-    distances = np.array([fit_turn(pair, share * long_side)[1][1] for share in _CANDIDATES])
-    cost = np.nanmean(np.minimum(distances, 1.5) ** 2, axis=1)
+    first, later = pair[:, np.isfinite(pair).all((0, 2))]
+    distances = fit_turn(first, later, _CANDIDATES * long_side)[1]
+    cost = np.mean(np.minimum(distances, 1.5) ** 2, axis=1)
     best = int(cost.argmin())
-    if not 2 <= best < len(cost) - 2 or np.nanquantile(distances[best], 0.75) > 0.5:
-        return None
-    if min(cost[best - 2], cost[best + 2]) < 1.25 * cost[best]:
+    if not 2 <= best < len(cost) - 2 or min(cost[best - 2], cost[best + 2]) < 1.25 * cost[best]:
         return None
     before, at, after = cost[best - 1 : best + 2]
     offset = 0.5 * (before - after) / (before - 2 * at + after)
-    return math.log(_CANDIDATES[best] * long_side) + offset * math.log(_CANDIDATES[1] / _CANDIDATES[0])
+    focal = _CANDIDATES[best] * long_side * (_CANDIDATES[1] / _CANDIDATES[0]) ** offset
+    shift = np.median(np.linalg.norm(later - first, axis=1))
+    is_only_a_turn = np.quantile(fit_turn(first, later, focal)[1], 0.9) < _LEFT_PX + _LEFT_PER_SHIFT * shift
+    return math.log(focal) if is_only_a_turn else None

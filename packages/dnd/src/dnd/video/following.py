@@ -14,8 +14,8 @@ from dnd_data.names import LIMB_NAMES
 
 MAX_AT_ONCE = 6
 _LIMBS = [LANDMARK_NAMES.index(name) for name in LIMB_NAMES]
-_SEARCH_EVERY_S = 0.3
-_SEARCH_EMPTY_EVERY_S = 0.06
+_SEARCH_EVERY_S = 0.5
+_SEARCH_EMPTY_EVERY_S = 0.09
 _RECOVER_FOR_S = 0.7
 _REMEMBERED_S, _MOST_REMEMBERED = 0.6, 16
 _CERTAIN = 0.9  # Of presence, for a sighting to be traced back in time.

@@ -20,6 +20,7 @@ _OPTIONS = {"protocol_whitelist": "file", "format_whitelist": "mov,matroska,avi,
 _QUARTER_TURNS = {1: cv2.ROTATE_90_COUNTERCLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_CLOCKWISE}
 _COPY_AGAIN = "Copy it again from the camera, or export it as H.264 in an MP4 file"
 _MISSING_END_S = 0.25
+_DECODING_THREADS = 2
 
 
 class VideoFile:
@@ -39,7 +40,7 @@ class VideoFile:
             if first is None:
                 raise InputError(path, "none of its frames can be decoded", _COPY_AGAIN)
             width, height = round(first.width * (stream.sample_aspect_ratio or 1)), first.height
-            self._quarter_turns = round(first.rotation / 90) % 4
+            self._is_mirrored, self._quarter_turns = _orientation(first)
         self.size = (height, width) if self._quarter_turns % 2 else (width, height)
         check_resolution(path, *self.size)
 
@@ -47,6 +48,8 @@ class VideoFile:
         width, height = size[::-1] if self._quarter_turns % 2 else size
         reformatter, done, total = VideoReformatter(), 0, len(self.clock.frame_times)
         with self._opened() as (container, stream):
+            # On other cores, decoding then runs beside the detector.
+            stream.codec_context.thread_type, stream.codec_context.thread_count = "AUTO", _DECODING_THREADS
             for frame in container.decode(stream):
                 stamped = self._stamps is not None and frame.pts is not None
                 index = int(np.searchsorted(self._stamps, frame.pts)) if stamped else done  # type: ignore[arg-type]
@@ -55,6 +58,8 @@ class VideoFile:
                 if index - done > max(_MISSING_END_S * self.clock.fps, 3):
                     break
                 image = reformatter.reformat(frame, width, height, "rgb24", interpolation="AREA").to_ndarray()
+                if self._is_mirrored:
+                    image = cv2.flip(image, 0)
                 if self._quarter_turns:
                     image = cv2.rotate(image, _QUARTER_TURNS[self._quarter_turns])
                 # A stream that was cut without re-encoding has a few frames that cannot be decoded.
@@ -116,6 +121,15 @@ class VideoFile:
         self._check_length(times[-1] - times[0])
         # AVI numbers its frames in the order of decoding, not of display.
         return None if container.format.name == "avi" else ordered, Clock.from_times(times)
+
+
+def _orientation(frame: av.VideoFrame) -> tuple[bool, int]:
+    """Whether a player flips the frame top to bottom, and by how many quarter turns anticlockwise it then turns it."""
+    display = frame.side_data.get("DISPLAYMATRIX")
+    if display is None:
+        return False, 0
+    matrix = np.frombuffer(bytes(display), np.int32).reshape(3, 3)[:2, :2].astype(float)
+    return bool(np.linalg.det(matrix) < 0), round(frame.rotation / 90) % 4
 
 
 def _focal_35mm(metadata: dict[str, str]) -> float | None:
