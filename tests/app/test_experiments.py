@@ -92,6 +92,25 @@ def test_each_variant_combines_with_a_dataset_and_joins_the_ablation_table(varia
     assert [line.split()[1] for line in paper_table.compare([run, trained]).splitlines()[2:]] == [variant, "D&D"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("option", ["joints=euler", "solver=paper", "extra_contacts=[left_hand,right_hip]"])
+def test_each_option_trains_and_is_scored(option, root, tmp_path):
+    for target in ("train", "eval"):
+        assert train.main(make_arguments(target, "h36m", root, tmp_path, *QUIET, f"--model.method.{option}")) == 0
+    assert math.isfinite(read(tmp_path / "table.json")["pooled"]["model"]["MPJPE"])
+
+
+@pytest.mark.slow
+def test_h36m_in_the_official_layout_trains_and_has_no_mesh_to_score(root, tmp_path):
+    datasets.write_h36m_official(tmp_path / "h36m")
+    for name in ("smpl", "amass", "hybrik.pth"):
+        (tmp_path / name).symlink_to(root / name)
+    for target in ("train", "eval"):
+        assert train.main(make_arguments(target, "h36m", tmp_path, tmp_path / "run", *QUIET)) == 0
+    row = read(tmp_path / "run" / "table.json")["pooled"]["model"]
+    assert all(math.isfinite(row[name]) for name in ("MPJPE", "FS", "G-MPJPE")) and "PVE" not in row
+
+
 def test_emdb_scores_a_model_from_another_run(root, trained, tmp_path):
     start = ("--model.start_from", trained / "last.ckpt")
     assert train.main(make_arguments("eval", "emdb", root, tmp_path, *QUIET, *start)) == 0
@@ -112,7 +131,6 @@ def test_a_killed_run_resumes_to_the_same_weights(root, trained, tmp_path, capsy
     torch.testing.assert_close(weights(tmp_path), weights(trained), atol=0, rtol=0)
 
 
-@pytest.mark.slow
 def test_two_processes_train_and_score_as_one_does(root, trained, tmp_path):
     (tmp_path / "two.yaml").write_text("trainer:\n  devices: 2\n")
     for target in ("train", "eval"):

@@ -1,5 +1,6 @@
 """Each loader, on a miniature of its download, against the motion from which the miniature was made."""
 
+import json
 import os
 import pickle
 import shutil
@@ -102,6 +103,20 @@ def test_h36m_at_25_hz(layout, options, tmp_path):
         else:
             assert clip.rotations is None
             np.testing.assert_allclose(clip.joints[:, [4, 21]], datasets.h36m_joints(subject)[::2, [2, 16]], **MM)
+
+
+@pytest.mark.parametrize("nesting", ["frame", "camera, frame", "frame, camera"])
+def test_the_later_h36m_fits_are_read_in_any_nesting(nesting, options, root, tmp_path):
+    labels = shutil.copytree(root / "h36m" / "annotations", tmp_path / "annotations")
+    (tmp_path / "images").symlink_to(root / "h36m" / "images")
+    earlier = labels / "Human36M_subject9_smpl_param.json"
+    fits = json.loads(earlier.read_bytes())["14"]["2"]
+    by_camera = {"camera, frame": dict.fromkeys("1234", fits), "frame, camera": {k: {"1": v} for k, v in fits.items()}}
+    later = {"14": {"2": by_camera.get(nesting, fits)}}
+    (labels / "Human36M_subject9_SMPL_NeuralAnnot.json").write_text(json.dumps(later))
+    earlier.unlink()
+    clip = clips_of(Human36M(fps=25, **options | {"root": str(tmp_path)}), "test")["s_09_act_14_subact_02_ca_04"]
+    np.testing.assert_allclose(clip.rotations[:8], datasets.h36m_actor(9).matrices[:16:2], atol=1e-5)
 
 
 def test_h36m_trains_on_five_subjects_and_four_cameras(options):

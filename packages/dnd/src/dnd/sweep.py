@@ -37,7 +37,9 @@ def plan_trials(path: Path, sweep: dict[str, Any], count: int | None) -> list[Tr
         raise InputError(path, "it needs parameters, and grid or random as its method", _REMEDY)
     count = sweep.get("run_cap") if count is None else count
     if (count is not None or method == "random") and not (isinstance(count, int) and 0 < count <= MAX_TRIALS):
-        raise InputError(path, f"the number of trials is {count}", f"Give 1 to {MAX_TRIALS} as run_cap or --count")
+        raise InputError(
+            path, f"the number of trials is {count!r}", f"Give a number from 1 to {MAX_TRIALS} as run_cap or --count"
+        )
     trials = list(itertools.islice(_trials(path, method, parameters), count or MAX_TRIALS + 1))
     if len(trials) > MAX_TRIALS:
         raise InputError(path, f"its grid has more than {MAX_TRIALS} points", "Use fewer values, or method: random")

@@ -1,6 +1,7 @@
 """Training HybrIK."""
 
 from bisect import bisect
+from pathlib import Path
 
 import pytorch_lightning as pl
 import torch
@@ -46,6 +47,10 @@ class HybrIKModule(pl.LightningModule):
         self.body = load_body(smpl_dir)
         if start_from in (None, "imagenet"):
             self.network = HybrIK(sizes or Architecture(), *shape_space(self.body))
+        elif not Path(str(start_from)).is_file():
+            raise InputError(
+                str(start_from), "there is no such file", "Set start_from to a checkpoint, imagenet or null"
+            )
         else:
             self.network = load_hybrik(str(start_from)).train()
 
