@@ -1,11 +1,10 @@
 """A training step through the rollout, on rbdyn's kernels and on its PyTorch reference. One thread, float32."""
 
-import time
-from collections.abc import Callable
 from contextlib import nullcontext
 
 import numpy as np
 import torch
+from timing import least_seconds
 
 import rbdyn
 from dnd_data import procedural
@@ -13,17 +12,7 @@ from dnd_data.simulation import crop, film
 from dnd_data.takes import make_take
 from dnd_models.module import DnD
 
-WINDOWS, FRAMES, REPEATS, TARGET = 32, 32, 3, 5.0
-
-
-def least_seconds(work: Callable[[], object]) -> float:
-    work()
-    times = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+WINDOWS, FRAMES, TARGET = 32, 32, 5.0
 
 
 def main() -> None:
@@ -37,8 +26,7 @@ def main() -> None:
             module.zero_grad()
             module.losses(batch, rollout)["loss"].backward()
 
-    kernels, reference = least_seconds(lambda: step(False)), least_seconds(lambda: step(True))
-    networks = least_seconds(lambda: step(False, rollout=False))
+    kernels, reference, networks = least_seconds(lambda: step(False), lambda: step(True), lambda: step(False, False))
     print(f"\nA training step, {WINDOWS} × {FRAMES} frames, forward and backward\n")
     print("| Work | Kernels (s) | Reference (s) | Ratio | Target |\n|---|---|---|---|---|")
     print(f"| The whole step | {kernels:.2f} | {reference:.2f} | {reference / kernels:.1f}× | {TARGET:g}× |")

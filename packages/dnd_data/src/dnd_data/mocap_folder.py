@@ -2,8 +2,10 @@
 
 import csv
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from dnd_data.body import Body
 from dnd_data.errors import InputError
@@ -20,7 +22,10 @@ class MocapFile:
     metres_per_unit: float | None = None
 
     def read(self, body: Body) -> PoseTrack:
-        return read_bvh(self.path, body, metres_per_unit=self.metres_per_unit)
+        """Without the rows of a leading T-pose, which the reader leaves empty."""
+        track = read_bvh(self.path, body, metres_per_unit=self.metres_per_unit)
+        first = int(np.isfinite(track.pelvis[:, 0]).argmax())
+        return replace(track, rotations=track.rotations[first:], pelvis=track.pelvis[first:])
 
 
 def list_mocap(folder: Path) -> list[MocapFile]:
