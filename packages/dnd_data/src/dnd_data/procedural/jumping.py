@@ -37,7 +37,7 @@ def jump(body: Body, betas: np.ndarray, rng: np.random.Generator, *, seconds: fl
         kind = rng.choice(["up", "forward", "hops", "rebound"], p=[0.25, 0.2, 0.15, 0.4])
         is_first = not script.flights
         if kind == "hops":
-            jumper.hop(rng.integers(3, 9))
+            jumper.hop(int(rng.integers(3, 9)))
         elif kind == "rebound":
             jumper.rebound(fall=rng.uniform(0.2, 0.5), contact_s=rng.uniform(0.25, 0.7))
             if is_first and rng.random() < 0.5:

@@ -1,9 +1,11 @@
 """Standing and squatting: motion on the spot, with both feet planted."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dnd_data.body import Body
 from dnd_data.directions import Z
+from dnd_data.procedural.curve import Curve
 from dnd_data.procedural.figure import Figure
 from dnd_data.procedural.performance import perform
 from dnd_data.procedural.script import Script
@@ -45,12 +47,13 @@ def squat(body: Body, betas: np.ndarray, rng: np.random.Generator, *, seconds: f
         pause = rng.uniform(0, 1.2) if rng.random() < 0.2 else -0.15 * min(down, up)
         low_lean = lean * np.interp(depth, [0, 0.25, 0.5], [0, 0.6, 0.85]) * (1 - heel_rise)
         start, rise = script.now, script.now + down + pause
-        for curve, low, high in (
+        moves: tuple[tuple[Curve, ArrayLike, ArrayLike], ...] = (
             (script.crouch, depth * script.figure.leg_length, 0.0),
             (script.lean, low_lean, script.upright),
             (script.arms, low_arms + np.array([0.7 * low_lean * (low_arms[0, 0] > 1), 0, 0, 0]), high_arms),
             *((pitch, heel_rise * depth / 0.64, 0.0) for pitch in script.pitch),
-        ):
+        )
+        for curve, low, high in moves:
             curve.move(low, start, start + down)
             curve.move(high, rise, rise + up)
         low_pressure = script.under_feet(rng.normal(left_share, 0.02), 1.0 if heel_rise else rng.uniform(0.25, 0.65))
