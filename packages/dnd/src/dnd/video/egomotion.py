@@ -12,6 +12,7 @@ from dnd.video.background import MIN_CORNERS, Stretch
 
 _NOISE_PX = 0.4
 _STILL_PX = 0.3
+_ANY_FOCAL_PX = 500.0  # Good enough for turns of a fraction of a pixel.
 _PARALLAX_PX = 0.6
 _ADJUSTED_FRAMES = 5
 _CONVERGED_RAD = 2e-4
@@ -19,12 +20,14 @@ _TRAVEL_PRIOR = 0.25  # Deviation of t, as a share of the background's distance.
 
 
 def is_still(stretch: Stretch) -> bool:
-    """Most corners stay where they are, in all but a few frames; leaves and passers-by may move."""
-    corners = np.array(stretch.corners)
+    """The corners do not move together. Compression and shadows make each wander, and leaves and passers-by move."""
+    corners = np.array(stretch.corners, float)
     moved = np.linalg.norm(corners - corners[0], axis=-1)
-    share_moved = (moved > _STILL_PX).sum(1) / np.maximum(np.isfinite(moved).sum(1), 1)
-    jolted = (moved > 3 * _STILL_PX).sum(1) > np.isfinite(moved).sum(1) / 2
-    return bool((share_moved > 0.4).mean() <= 0.1 and not jolted.any())
+    if ((moved > 3 * _STILL_PX).sum(1) > np.isfinite(moved).sum(1) / 2).any():
+        return False
+    turn = Rotation.from_matrix(fit_turn(corners[0], corners, _ANY_FOCAL_PX)[0]).as_rotvec()
+    shift = np.linalg.norm(turn * [_ANY_FOCAL_PX, _ANY_FOCAL_PX, _ANY_FOCAL_PX / 3], axis=1)
+    return bool((shift > _STILL_PX).sum() <= max(0.1 * len(shift), 2))
 
 
 def camera_rotation(stretches: list[Stretch], frames: int, focal: float) -> np.ndarray:

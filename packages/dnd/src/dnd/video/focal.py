@@ -61,14 +61,18 @@ def _widest_pairs(stretch: Stretch) -> list[np.ndarray]:
 
 def _best_log_focal(pair: np.ndarray, long_side: float) -> float | None:
     first, later = pair[:, np.isfinite(pair).all((0, 2))]
-    distances = fit_turn(first, later, _CANDIDATES * long_side)[1]
-    cost = np.mean(np.minimum(distances, 1.5) ** 2, axis=1)
+    cost = _misfit(first, later, _CANDIDATES * long_side)[0]
     best = int(cost.argmin())
     if not 2 <= best < len(cost) - 2 or min(cost[best - 2], cost[best + 2]) < 1.25 * cost[best]:
         return None
-    before, at, after = cost[best - 1 : best + 2]
-    offset = 0.5 * (before - after) / (before - 2 * at + after)
-    focal = _CANDIDATES[best] * long_side * (_CANDIDATES[1] / _CANDIDATES[0]) ** offset
+    finer = np.geomspace(_CANDIDATES[best - 1], _CANDIDATES[best + 1], 25) * long_side
+    cost, distances = _misfit(first, later, finer)
     shift = np.median(np.linalg.norm(later - first, axis=1))
-    is_only_a_turn = np.quantile(fit_turn(first, later, focal)[1], 0.9) < _LEFT_PX + _LEFT_PER_SHIFT * shift
-    return math.log(focal) if is_only_a_turn else None
+    is_only_a_turn = np.quantile(distances[cost.argmin()], 0.9) < _LEFT_PX + _LEFT_PER_SHIFT * shift
+    return math.log(finer[cost.argmin()]) if is_only_a_turn else None
+
+
+def _misfit(first: np.ndarray, later: np.ndarray, focals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each focal length, the cost (F,) of the best turn, and the distances (F, N) that it leaves."""
+    distances = fit_turn(first, later, focals)[1]
+    return (np.minimum(distances, 1.5) ** 2).mean(1), distances

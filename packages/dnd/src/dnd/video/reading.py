@@ -152,7 +152,9 @@ def _track(person: Person, footage: Footage, shared: Recording, shrink: float, c
     lost = [f"{start:.1f} to {stop:.1f} s" for start, stop in spans if stop - start > _GAP_WORTH_A_NOTICE_S]
     notices = shared.notices
     if np.mean([math.cos(crop.angle) < _TIPPED for t in person.tracklets for crop in t.crops]) > 0.9:
-        notices += ("The person lies or is upside down throughout. If it is the video that is turned, turn it upright.",)
+        notices += (
+            "The person lies or is upside down throughout. If it is the video that is turned, turn it upright.",
+        )
     if lost:
         notices += (f"The person was out of sight from {_listed(lost)}, and was recognised again by their clothes.",)
     fields = vars(shared) | {"cuts": clock.rows_of(breaks), "notices": notices}
