@@ -63,7 +63,7 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 def flattened(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested settings under the dotted names that the command line gives them."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in settings.items():
         if isinstance(value, dict) and value:
             flat |= flattened(value, prefix if name == "init_args" else f"{prefix}{name}.")

@@ -54,7 +54,7 @@ def run_sweep(path: Path, folder: Path, count: int | None, overrides: list[str])
         raise InputError(path, "its metric needs a name, and minimize or maximize as its goal", _REMEDY)
     if not isinstance(command, list) or "${args}" not in command:
         raise InputError(path, "its command must be a list that holds ${args}", _REMEDY)
-    results = []
+    results: list[dict[str, Any]] = []
     for number, trial in enumerate(trials, start=1):
         flags = [f"--{name}={value if isinstance(value, str) else json.dumps(value)}" for name, value in trial.items()]
         macros = {"${env}": [], "${interpreter}": [sys.executable], "${program}": [str(sweep.get("program"))]}

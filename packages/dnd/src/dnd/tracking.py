@@ -4,7 +4,8 @@ import json
 import netrc
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -26,16 +27,21 @@ def wandb_logger(folder: Path, job: str, settings: dict[str, Any]) -> WandbLogge
     mode = os.environ.get("WANDB_MODE") or ("online" if logged_in() else "offline")
     if mode != "online":
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+    os.environ.setdefault("WANDB_QUIET", "true")
     folder.mkdir(parents=True, exist_ok=True)
     project = os.environ.get("WANDB_PROJECT", "dnd")
     return WandbLogger(folder.name, folder, project=project, mode=mode, job_type=job, config=settings, resume=None)
 
 
-def close_wandb(*, failed: bool) -> None:
-    """Finish the log, if one was begun, and wait until it is on disk."""
-    if (wandb := sys.modules.get("wandb")) is not None:
-        wandb.finish(exit_code=int(failed))
-        wandb.teardown()
+@contextmanager
+def closing_wandb() -> Iterator[None]:
+    """Afterwards, finish the log if one was begun, and wait until it is on disk."""
+    try:
+        yield
+    finally:
+        if (wandb := sys.modules.get("wandb")) is not None:
+            wandb.finish(exit_code=int(sys.exception() is not None))
+            wandb.teardown()
 
 
 def logged_in() -> bool:

@@ -20,7 +20,7 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from dnd import checkpoints
 from dnd.experiment_file import flattened, read_settings
 from dnd.paper_table import PaperTable
-from dnd.tracking import Records, close_wandb, wandb_logger
+from dnd.tracking import Records, closing_wandb, wandb_logger
 from dnd_data.datasets import Mix
 from dnd_data.errors import InputError
 
@@ -87,11 +87,14 @@ class Experiment(LightningCLI):
             raise InputError(_SETTINGS, f"trainer: {_one_line(error)}", _REMEDY) from None
 
     def fit(self, **kwargs: Any) -> None:
-        self.trainer.fit(**kwargs | {"ckpt_path": self.checkpoint}, weights_only=True)
+        kwargs.update(ckpt_path=self.checkpoint, weights_only=True)
+        with closing_wandb():
+            self.trainer.fit(**kwargs)
 
     def test(self, **kwargs: Any) -> None:
-        verbose = not isinstance(self.datamodule, Mix)
-        self.trainer.test(**kwargs | {"ckpt_path": self.checkpoint, "verbose": verbose}, weights_only=True)
+        kwargs.update(ckpt_path=self.checkpoint, weights_only=True, verbose=not isinstance(self.datamodule, Mix))
+        with closing_wandb():
+            self.trainer.test(**kwargs)
 
     def _parse_ckpt_path(self) -> None:
         """Lightning would take the model's settings from the checkpoint. Here they come from the YAML alone."""
@@ -132,8 +135,6 @@ def main(arguments: list[str] | None = None) -> int:
             raise
         print(explained, file=sys.stderr)
         return 1
-    finally:
-        close_wandb(failed=sys.exception() is not None)
     return 0
 
 

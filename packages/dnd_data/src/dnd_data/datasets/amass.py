@@ -77,7 +77,7 @@ def _labelled(clip: Clip, settings: Settings) -> Clip:
     take = make_take(track, body, settings.fps)
     contact = take.contact.numpy()
     # Stairs, platforms and treadmills all look like flights that last too long.
-    flights = [stop - start for start, stop in runs(~contact.any(-1))]
+    flights = [stop - start for start, stop in runs(contact.sum(-1) == 0)]
     has_floor = bool(contact.any()) and max(flights, default=0) <= LONGEST_FLIGHT_S * settings.fps
     return replace(
         clip,

@@ -94,7 +94,8 @@ def _read_json(file: Path, subject: int, cameras: tuple[int, ...], settings: Set
     kinds = (
         kind for kind in ("SMPL_NeuralAnnot", "smpl_param") if any(file.parent.glob(f"*subject{subject}_{kind}.json"))
     )
-    fits, calibration = next(map(labels, kinds), {}), labels("camera")
+    fits: dict[str, Any] = next(map(labels, kinds), {})
+    calibration = labels("camera")
     takes = {(action, part): frames for action, parts in labels("joint_3d").items() for part, frames in parts.items()}
     for (action, part), frames in takes.items():
         name = f"s_{subject:02d}_act_{int(action):02d}_subact_{int(part):02d}"

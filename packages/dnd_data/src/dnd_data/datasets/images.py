@@ -42,7 +42,7 @@ def boxes_around(points_camera: np.ndarray, intrinsics: np.ndarray, fps: float) 
     pixels = (points / points[..., 2:]) @ intrinsics[:2].T
     low, high = np.nanmin(pixels, axis=1), np.nanmax(pixels, axis=1)
     side = (high - low).max(-1) + 2 * FLESH_M * intrinsics[0, 0] / np.nanmean(points[..., 2], axis=1)
-    boxes = np.full((len(seen), 3), np.nan)
+    boxes = np.full((len(points_camera), 3), np.nan)
     boxes[seen] = np.column_stack([(low + high) / 2, BOX_MARGIN * side])
     return gaussian_filter1d(bridge(boxes), BOX_SMOOTHING_S * fps, axis=0, mode="nearest")
 
