@@ -111,6 +111,13 @@ def test_series_hold_at_every_angle(name, size):
     )
 
 
+def test_a_very_large_result_is_an_ordinary_tensor():
+    q = random_state(human(), (800,))[0].requires_grad_()
+    inertia = rbdyn.mass_matrix(human(), q)
+    assert inertia.nbytes > launch._FRESH_PAGES_BYTES and inertia.requires_grad
+    assert torch.equal(inertia[-1], rbdyn.mass_matrix(human(), q[-1]))
+
+
 def test_threads_change_no_bit(monkeypatch):
     model, state = human(), random_state(human(), (1001,))
     alone, pools = rbdyn.forward_dynamics(model, *state), []

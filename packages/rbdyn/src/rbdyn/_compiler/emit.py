@@ -85,11 +85,18 @@ class _Emitter:
         rows = []
         for _ in range(self.lanes):
             rows.append(b.inttoptr(address, self.vector.as_pointer()))
+            self._prefetch(b.add(address, b.mul(stride, _I64(self.lanes))))
             address = b.add(address, stride)
             address = b.select(b.icmp_unsigned("<", address, end), address, end)
         counting = self._indices(range(self.lanes))
         width = b.insert_element(counting, b.trunc(self._integer(2), _I32), _I32(0))
         return rows, b.icmp_signed("<", counting, b.shuffle_vector(width, width, self._indices([0] * self.lanes)))
+
+    def _prefetch(self, address: ir.Value) -> None:
+        """Ask for the next block's row: the processor does not foresee so many streams."""
+        arguments = [self.builder.inttoptr(address, _I8.as_pointer()), _I32(0), _I32(2), _I32(1)]
+        signature = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        self.builder.call(get_or_insert_function(self.module, signature, "llvm.prefetch.p0"), arguments)
 
     def _transposed(self, rows: list[ir.Value]) -> list[ir.Value]:
         """log₂(lanes) perfect shuffles transpose a square."""

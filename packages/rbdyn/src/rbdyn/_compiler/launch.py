@@ -18,8 +18,9 @@ from rbdyn._compiler.program import Program, assemble
 from rbdyn._operands import Layout, batch_shape
 
 _KEPT_PER_LAYOUT = 512
-_WORK_PER_THREAD = 100_000  # Integers of code times blocks: about 60 µs, below which a thread is not worth waking.
+_WORK_PER_THREAD = 100_000  # Integers of code times blocks: about 0.1 ms, below which a thread is not worth waking.
 _CLAIMS_PER_THREAD = 16
+_FRESH_PAGES_BYTES = 2**25  # From this size on, the C library never reuses freed memory.
 
 
 class Algorithm(NamedTuple):
@@ -100,6 +101,8 @@ class _Plan:
         self.function = machine.compiled(itemsize, bool(wanted))
         self.table = np.zeros(2 * (1 + len(strides)), dtype=np.int64)  # Each tensor's address and stride, in bytes.
         self.table[0], self.table[3::2] = self.program.constants.ctypes.data, np.multiply(strides, itemsize)
+        is_large = self.count * max(strides[len(names) :]) * itemsize >= _FRESH_PAGES_BYTES
+        self.allocate: Callable[..., Tensor] = _on_huge_pages if is_large else Tensor.new_empty
         blocks = -(-self.count // self.lanes)
         self.useful_threads = min(
             blocks, blocks * (len(self.program.code) - self.program.loop_start) // _WORK_PER_THREAD
@@ -109,7 +112,7 @@ class _Plan:
         tensors = list(tensors)
         for index, shape in self.copies:
             tensors[index] = tensors[index].expand(shape).contiguous()
-        results = [tensors[0].new_empty(shape) for shape in self.result_shapes]
+        results = [self.allocate(tensors[0], shape) for shape in self.result_shapes]
         table, next_sample = self.table.copy(), np.zeros(1, np.int64)
         table[2::2] = [x.data_ptr() for x in tensors + results]
         if self.useful_threads < 2 or (threads := min(self.useful_threads, torch.get_num_threads())) < 2:
@@ -160,6 +163,11 @@ def _sample_stride(tensor: Tensor, batch_axes: int) -> int | None:
             return None
         expected *= size
     return sample_stride or 0
+
+
+def _on_huge_pages(example: Tensor, shape: tuple[int, ...]) -> Tensor:
+    """NumPy asks Linux for huge pages and PyTorch does not. Faults on small ones would outlast the kernel."""
+    return torch.from_numpy(np.empty(shape, dtype=f"f{example.element_size()}"))
 
 
 class _Workspace(threading.local):

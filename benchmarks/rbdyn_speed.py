@@ -1,0 +1,142 @@
+"""rbdyn beside its peers, in one run. Prints Markdown tables of CPU time on one thread, unless one says otherwise."""
+
+import argparse
+import time
+from collections.abc import Iterator, Sequence
+
+import torch
+from rbdyn_peers import FORWARD, GRADIENT, INERTIA, INVERSE, WORKS, Subject, Work, chain, ours, update
+from timing import least_seconds
+
+DTYPES = (torch.float32, torch.float64)
+PINOCCHIO = {
+    INVERSE: ("rneaInParallel", 8),
+    FORWARD: ("abaInParallel", 5),
+    GRADIENT: ("computeRNEADerivatives", 8),
+    INERTIA: ("crba", 2),
+}
+_COMPARISON = ["Work", "Model", "Peer", "Peer (µs)", "float32 (µs)", "Ratio", "Target", "float64 (µs)", "Ratio"]
+Table = Iterator[Sequence[str]]
+
+
+def against_pinocchio(subjects: Sequence[Subject]) -> Table:
+    """Batch 1024, per sample. Pinocchio runs in float64."""
+    yield _COMPARISON
+    for work, (peer, target) in PINOCCHIO.items():
+        for subject in subjects:
+            times = least_seconds(subject.pinocchio(work, 1024), *(ours(subject.model, work, 1024, x) for x in DTYPES))
+            yield [work, subject.name, f"`{peer}`", *_compared([x / 1024 for x in times], target)]
+
+
+def against_adam(subjects: Sequence[Subject]) -> Table:
+    """Batch 1, per call. adam-robotics runs in float32, on PyTorch."""
+    yield _COMPARISON
+    for work in WORKS:
+        for subject in subjects:
+            times = least_seconds(subject.adam(work), *(ours(subject.model, work, 1, x) for x in DTYPES))
+            yield [work, subject.name, "adam", *_compared(times, 100)]
+
+
+def against_cvxpylayers(subjects: Sequence[Subject]) -> Table:
+    """Batch 32, per call, with the largest difference between the answers in float32 and in float64."""
+    yield [*_COMPARISON, "Difference"]
+    for subject in subjects:
+        works = [update(subject.model, "cvxpylayers", 32, torch.float64)]
+        works += [update(subject.model, "fast", 32, x) for x in DTYPES]
+        theirs, *answers = (work() for work in works)
+        difference = ", ".join(f"{(x - theirs).abs().max():.0e}" for x in answers)
+        compared = _compared(least_seconds(*works), 100)
+        yield ["Constrained update with its gradient", subject.name, "cvxpylayers", *compared, difference]
+
+
+def threads(subjects: Sequence[Subject]) -> Table:
+    """Two threads against one, batch 4096, by the wall clock. Needs two idle cores."""
+
+    def on(count: int, work: Work) -> Work:
+        def counted() -> None:
+            if torch.get_num_threads() != count:
+                torch.set_num_threads(count)
+            work()
+
+        return counted
+
+    yield ["Work", "Model", "One thread (µs a sample)", "float32", "Target", "float64"]
+    for work in WORKS:
+        for subject in subjects:
+            works = [ours(subject.model, work, 4096, x) for x in DTYPES]
+            times = least_seconds(*(on(count, x) for x in works for count in (1, 2)), clock=time.perf_counter)
+            single, double = times[0] / times[1], times[2] / times[3]
+            yield [
+                work,
+                subject.name,
+                _micro(times[0] / 4096),
+                f"{single:.2f}×",
+                _verdict(single, 1.6),
+                f"{double:.2f}×",
+            ]
+    torch.set_num_threads(1)
+
+
+def batch_sizes(subjects: Sequence[Subject]) -> Table:
+    """Microseconds per sample by batch size, float32."""
+    sizes = (1, 32, 1024, 10_240)
+    yield ["Work", "Model", *map(str, sizes), "Last over previous"]
+    for work in WORKS:
+        for subject in subjects:
+            times = least_seconds(*(ours(subject.model, work, size, torch.float32) for size in sizes))
+            each = [seconds / size for seconds, size in zip(times, sizes, strict=True)]
+            yield [work, subject.name, *map(_micro, each), f"{each[-1] / each[-2]:.2f}"]
+
+
+def joint_counts(_: Sequence[Subject]) -> Table:
+    """Nanoseconds per sample and joint, by the number of hinges in a chain. Batch 1024, float32."""
+    counts = (8, 16, 32, 64, 128, 256)
+    yield ["Work", *map(str, counts)]
+    for work in (INVERSE, FORWARD):
+        times = least_seconds(*(ours(chain(count), work, 1024, torch.float32) for count in counts))
+        yield [work, *(f"{1e9 * seconds / 1024 / count:.1f}" for seconds, count in zip(times, counts, strict=True))]
+
+
+def _compared(seconds: Sequence[float], target: float) -> list[str]:
+    peer, single, double = seconds
+    beside = [_micro(double), f"{_rounded(peer / double)}×"]
+    return [_micro(peer), _micro(single), f"{_rounded(peer / single)}×", _verdict(peer / single, target), *beside]
+
+
+def _verdict(ratio: float, target: float) -> str:
+    return f"{target:g}×" + ("" if ratio >= target else ", missed")
+
+
+def _micro(seconds: float) -> str:
+    return _rounded(1e6 * seconds)
+
+
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,.10g}"
+
+
+TABLES = {
+    "pinocchio": against_pinocchio,
+    "adam": against_adam,
+    "cvxpylayers": against_cvxpylayers,
+    "threads": threads,
+    "batch": batch_sizes,
+    "joints": joint_counts,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
+    parser.add_argument("--models", nargs="+", choices=["human", "G1"], default=["human", "G1"])
+    options = parser.parse_args()
+    torch.set_num_threads(1)
+    subjects = [Subject(name) for name in options.models]
+    for name in options.tables:
+        print(f"\n{TABLES[name].__doc__}\n")
+        for index, cells in enumerate(TABLES[name](subjects)):
+            print(f"| {' | '.join(cells)} |" + ("" if index else "\n" + "|---" * len(cells) + "|"), flush=True)
+
+
+if __name__ == "__main__":
+    main()
