@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 import pytest
+from app.clips import write_video
 from scipy.spatial.transform import Rotation
 
-from app.clips import write_video
 from dnd.video import frames
 from dnd.video.background import Background
 from dnd.video.blazepose import Pyramid

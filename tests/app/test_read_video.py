@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 import pytest
 import torch
+from app.clips import write_video
 
 import dnd
-from app.clips import write_video
 from dnd import demo, synthesize
 from dnd.video import frames, read_video
 from dnd.video.footage import open_footage

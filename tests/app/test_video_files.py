@@ -6,11 +6,11 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
+from app.clips import number_of, numbered, write_video
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import ExifTags, Image
 
-from app.clips import number_of, numbered, write_video
 from dnd.video import frames, is_video, read_video
 from dnd.video.clock import Clock
 from dnd.video.footage import open_footage
