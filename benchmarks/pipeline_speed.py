@@ -156,11 +156,12 @@ def refusals(folder: Path) -> None:
     (folder / "images").mkdir()
     for name in ("0.png", "1.png"):
         Image.new("1", (9000, 9000)).save(folder / "images" / name)
-    with (folder / "large.bvh").open("wb") as file:
-        file.write(b"HIERARCHY\n" * 2**15)
+    with (folder / "large.csv").open("w") as file:
+        header = ",".join(f"{name}_{axis}" for name in LIMB_NAMES for axis in "xyz")
+        np.savetxt(file, np.ones((1000, 3 * len(LIMB_NAMES))), delimiter=",", header=header, comments="")
         file.truncate(2 * MAX_UNPACKED_BYTES)
     print("Refused, start-up included:")
-    for label, name in {"too long": "long.npz", "too many pixels": "images", "too large": "large.bvh"}.items():
+    for label, name in {"too long": "long.npz", "too many pixels": "images", "too large": "large.csv"}.items():
         seconds, mebibytes = command_cost(folder / name, "--fps", "10", status=1)
         print(f"  {label:<52}{seconds:6.1f} s, {mebibytes:.0f} MiB", flush=True)
 

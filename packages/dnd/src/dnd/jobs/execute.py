@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dnd.jobs.memory import return_large_blocks_when_freed
 from dnd.jobs.plan import Job, Outcome, check_destination, check_not_overwritten
 from dnd.jobs.receipt import describe_job, write_receipt
 from dnd.pipeline import FrameListener, estimate_people, find_people, is_footage
@@ -26,6 +27,7 @@ Announce = Callable[[str], None]
 
 def execute(job: Job, announce: Announce, *, progress: bool = False) -> Outcome:
     """`progress` shows bars. Without them, `announce` is given a line now and then, which suits a log."""
+    return_large_blocks_when_freed()
     return outcome_of(_steps(job, progress, announce), job.source, job.folder)
 
 
