@@ -8,14 +8,14 @@ import numpy as np
 QUICKLY = {
     "libx264": {"preset": "superfast", "crf": "17"},
     "libx265": {"preset": "ultrafast", "x265-params": "log-level=none:pools=none"},
-    "mpeg4": {"qmax": "2"},
+    **{codec: {"qmax": "2"} for codec in ("mpeg4", "mpeg2video", "wmv2")},
     "libvpx-vp9": {"deadline": "realtime", "cpu-used": "8"},
 }
 
 
 def write_video(path, images, times, *, codec="libx264", pixels="yuv420p", prepare=lambda stream: None, **opening):
     """`prepare` may set the stream's tags."""
-    tick = Fraction(1, 30 if codec in ("mpeg4", "mjpeg", "mpeg2video") else 6000)
+    tick = Fraction(1, 30 if path.suffix in (".avi", ".mpg", ".wmv") else 6000)
     with av.open(f"file:{path}", "w", **opening) as container:
         stream = container.add_stream(codec, 30, QUICKLY.get(codec, {}))
         stream.height, stream.width = images[0].shape[:2]

@@ -81,6 +81,19 @@ def test_a_video_on_its_side_is_not_passed_off_as_upright(images, tmp_path):
     assert any("turn it upright" in notice for notice in read_video(path, progress=False)[0].notices)
 
 
+def test_before_a_blank_wall_the_rotation_is_unknown_unless_the_user_knows(images, track, tmp_path):
+    pixels = track.rays[:10, :12].reshape(-1, 2) * LENS.focal_px + LENS.intrinsics[:2, 2]
+    (left, top), (right, bottom) = (pixels.min(0) - [10, 45]).astype(int), (pixels.max(0) + 10).astype(int)
+    blank = np.full_like(images[:10], 150)
+    blank[:, top:bottom, left:right] = images[:10, top:bottom, left:right]
+    path = write_video(tmp_path / "a.mp4", blank, TIMES[:10])
+    (unknown,), (told,) = (read_video(path, camera=mode, progress=False) for mode in ("auto", "static"))
+    assert np.isnan(unknown.camera_rotation).all()
+    assert not unknown.camera_is_still
+    assert any("--camera static" in notice for notice in unknown.notices)
+    assert told.camera_is_still
+
+
 def test_a_video_of_nobody_is_refused(images, tmp_path):
     with pytest.raises(InputError, match=r"empty room\.mp4: nobody was found"):
         read_video(write_video(tmp_path / "empty room.mp4", images[:12, :80], TIMES[:12]), progress=False)

@@ -118,8 +118,9 @@ def _detect(images: Iterator[np.ndarray], frames: int, lens: Lens, detector: Bla
 
 
 def _save(clips: list[Clip], path: Path) -> None:
+    stacked = {key: np.stack([clip[key] for clip in clips]) for key in clips[0]}
     with atomic_write(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, format_version=FORMAT_VERSION, **{key: np.stack([c[key] for c in clips]) for key in clips[0]})
+        np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, **stacked)
 
 
 def synthesize(data: Path, out: Path, *, split: str, clips: int, frames: int, seed: int, detector: Path | None) -> None:

@@ -42,7 +42,8 @@ class Background:
         self._size = (round(size[0] / self.pixel), round(size[1] / self.pixel))
         self._middle = (np.array(self._size, np.float32) - 1) / 2
         self._stretch: Stretch | None = None
-        self._detail = self._keyframe = self._contrast = self._thumbnail = np.empty(0)
+        nothing_yet: np.ndarray = np.empty(0)
+        self._detail = self._keyframe = self._contrast = self._thumbnail = nothing_yet
         self._change, self._shift = 0.0, np.zeros(2, np.float32)
         self._next_attempt_s = 0.0
 
@@ -118,8 +119,8 @@ def _strongest_corners(detail: np.ndarray) -> np.ndarray:
     strength = cv2.cornerMinEigenVal(detail, 5)[_WINDOW_PX:-_WINDOW_PX, _WINDOW_PX:-_WINDOW_PX]
     cell = max(int(np.sqrt(strength.size / _CELLS)), 4)
     rows, columns = strength.shape[0] // cell, strength.shape[1] // cell
-    cells = strength[: rows * cell, : columns * cell].reshape(rows, cell, columns, cell).swapaxes(1, 2)
-    cells = cells.reshape(rows, columns, cell * cell)
+    grid = strength[: rows * cell, : columns * cell].reshape(rows, cell, columns, cell).swapaxes(1, 2)
+    cells = grid.reshape(rows, columns, cell * cell)
     row, column = np.nonzero(cells.max(-1) > _MIN_CORNER_STRENGTH)
     y, x = np.divmod(cells.argmax(-1)[row, column], cell)
     return (np.column_stack([column * cell + x, row * cell + y]) + _WINDOW_PX).astype(np.float32)

@@ -200,6 +200,6 @@ def _apart(crop: Crop, reference: Crop) -> float:
 def _search_views(width: int, height: int) -> list[Crop]:
     """The whole image, then closer squares along its length, in which distant people are large enough to find."""
     short, long = sorted((width, height))
-    along = np.linspace(short / 2, long - short / 2, 3) if long > 1.2 * short else []
+    along = [short / 2, long / 2, long - short / 2] if long > 1.2 * short else []
     tiles = [Crop(at, short / 2, short) if width > height else Crop(short / 2, at, short) for at in along]
     return [Crop(width / 2, height / 2, long), *tiles]

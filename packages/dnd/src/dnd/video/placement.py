@@ -44,7 +44,7 @@ def place(pixels: np.ndarray, shape: np.ndarray, visibility: np.ndarray, intrins
     hips = _translation(turned[:, _LIMBS], rays[:, _LIMBS], visible[:, _LIMBS] + _WEIGHT_OF_HIDDEN)
     in_front = hips[:, 2] > 0
     for field, values in zip(placed, (turned + hips[:, None], rays, visible), strict=True):
-        field[np.ix_(seen[in_front], _KEYPOINTS)] = values[in_front][:, _LANDMARKS]
+        field[seen[in_front, None], _KEYPOINTS] = values[in_front][:, _LANDMARKS]
     return placed
 
 

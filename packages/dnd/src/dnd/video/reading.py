@@ -157,8 +157,8 @@ def _track(person: Person, footage: Footage, shared: Recording, shrink: float, c
         )
     if lost:
         notices += (f"The person was out of sight from {_listed(lost)}, and was recognised again by their clothes.",)
-    fields = vars(shared) | {"cuts": clock.rows_of(breaks), "notices": notices}
-    return KeypointTrack(**fields, **keypoints._asdict())
+    recording = replace(shared, cuts=clock.rows_of(breaks), notices=notices)
+    return KeypointTrack(**vars(recording), **keypoints._asdict())
 
 
 def _listed(items: list[str], most: int = 4) -> str:

@@ -57,11 +57,8 @@ class VideoFile:
                     continue
                 if index - done > max(_MISSING_END_S * self.clock.fps, 3):
                     break
-                image = reformatter.reformat(frame, width, height, "rgb24", interpolation="AREA").to_ndarray()
-                if self._is_mirrored:
-                    image = cv2.flip(image, 0)
-                if self._quarter_turns:
-                    image = cv2.rotate(image, _QUARTER_TURNS[self._quarter_turns])
+                scaled = reformatter.reformat(frame, width, height, "rgb24", interpolation="AREA")
+                image = self._upright(scaled.to_ndarray())
                 # A stream that was cut without re-encoding has a few frames that cannot be decoded.
                 for _ in range(index + 1 - done):
                     yield image
@@ -70,6 +67,11 @@ class VideoFile:
             raise InputError(self.path, f"it is damaged at {self.clock.frame_times[done]:.1f} s", _COPY_AGAIN)
         for _ in range(total - done):
             yield image
+
+    def _upright(self, image: np.ndarray) -> np.ndarray:
+        if self._is_mirrored:
+            image = cv2.flip(image, 0)
+        return cv2.rotate(image, _QUARTER_TURNS[self._quarter_turns]) if self._quarter_turns else image
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[InputContainer, av.VideoStream]]:
