@@ -31,7 +31,7 @@ def parse(path: Path, content: dict[str, Any], focal_px: float | None) -> Result
 
 def _frames(fields: Fields, count: int) -> np.ndarray:
     """The demo numbers its images from 1, and skips those before it first finds the person."""
-    names = np.ravel(fields["img_path"] if "img_path" in fields else [])
+    names = np.ravel(fields.content.get("img_path", []))
     numbers = [int(match[1]) for name in names if (match := re.search(r"(?<!\d)(\d{1,8})\.\w+$", str(name)))]
     if len(set(numbers)) != count or len(numbers) != count:
         return np.arange(count)
