@@ -15,7 +15,8 @@ from dnd_data.names import LIMB_NAMES
 MAX_AT_ONCE = 6
 _LIMBS = [LANDMARK_NAMES.index(name) for name in LIMB_NAMES]
 _SEARCH_EVERY_S = 0.5
-_SEARCH_EMPTY_EVERY_S = 0.09
+_SEARCH_EAGERLY_EVERY_S = 0.09  # While nobody is in view, or somebody has just been lost.
+_EAGER_FOR_S = 1.5
 _RECOVER_FOR_S = 0.7
 _REMEMBERED_S, _MOST_REMEMBERED = 0.6, 16
 _CERTAIN = 0.9  # Of presence, for a sighting to be traced back in time.
@@ -67,7 +68,7 @@ class Follower:
         self._earlier_images: deque[Pyramid] = deque(maxlen=remembered)
         self._views = _search_views(*size)
         self._next_view = itertools.cycle(self._views)
-        self._searched_at = self._recovered_at = -math.inf
+        self._searched_at = self._recovered_at = self._lost_at = -math.inf
 
     def boxes(self) -> list[np.ndarray]:
         return [tracklet.box() for tracklet in self._active]
@@ -86,9 +87,10 @@ class Follower:
         if self._lost and now - self._recovered_at > 0.03:
             self._recovered_at = now
             self._lost = [lost for lost in self._lost if not self._recover(index, image, lost)]
+        is_eager = not self._active or now - self._lost_at < _EAGER_FOR_S
         if everywhere:
             views = self._views
-        elif now - self._searched_at >= (_SEARCH_EVERY_S if self._active else _SEARCH_EMPTY_EVERY_S):
+        elif now - self._searched_at >= (_SEARCH_EAGERLY_EVERY_S if is_eager else _SEARCH_EVERY_S):
             views = [next(self._next_view)]
         else:
             return
@@ -110,7 +112,9 @@ class Follower:
                 followed = tracklet if surprise < 1 else self._begin(index)
                 followed.add(index, sighting, colours)
                 self._active.append(followed)
-        self._lost += [t for t in before if t not in self._active and self._is_established(t)]
+        if lost := [t for t in before if t not in self._active and self._is_established(t)]:
+            self._lost += lost
+            self._lost_at = self._times[index]
 
     def _surprise(self, index: int, tracklet: Tracklet, sighting: Sighting, colours: np.ndarray) -> float:
         """Above 1, the sighting, which is next to either end of the tracklet, may be of someone else."""
