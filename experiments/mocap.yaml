@@ -1,4 +1,4 @@
-# The shipped model: open motion capture, sized for an hour on one CPU core.
+# The shipped model: open motion capture, sized for about 75 minutes on one CPU core.
 trainer:
   max_epochs: 40
 model:
@@ -17,7 +17,7 @@ model:
       learning_rate: 2.0e-3
       weight_decay: 0.05
       milestones: null
-      rollout_from_epoch: 39
+      rollout_from_epoch: 37
 data:
   class_path: dnd_data.mocap.MocapData
   init_args:

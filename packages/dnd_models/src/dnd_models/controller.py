@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import normalize
 
 from dnd_data.kinematics import rotate
-from dnd_models.temporal import Trunk, neighbours, tap_weights, zero_linear
+from dnd_models.temporal import Trunk, in_pieces, neighbours, tap_weights, zero_linear
 
 # Root, left leg, right leg, trunk and head, left arm and right arm each have their own attention.
 _GROUP_OF_JOINT = [0, 1, 2, 3, 1, 2, 3, 1, 2, 3, 1, 2, 3, 4, 5, 3, 4, 5, 4, 5, 4, 5, 4, 5]
@@ -30,12 +30,21 @@ class Control:
 
 def attend(rotations: Tensor, weights: Tensor) -> Tensor:
     """Chordal means of rotations (B, T, J, 3, 3) over neighbouring frames, with weights (B, T, J, 2 * radius + 1)."""
-    quaternions = roma.rotmat_to_unitquat(rotations)
+    (quaternions,) = in_pieces(lambda piece: (roma.rotmat_to_unitquat(piece),), rotations)
     agreement = (quaternions[:, 1:] * quaternions[:, :-1]).sum(-1, keepdim=True)
     signs = torch.where(agreement < 0, -1.0, 1.0).cumprod(1).to(rotations)
     continuous = torch.cat([quaternions[:, :1], quaternions[:, 1:] * signs], dim=1)
-    mean = rotate(neighbours(continuous, weights.shape[-1] // 2), weights)
-    return roma.unitquat_to_rotmat(normalize(mean, dim=-1))
+    return in_pieces(_chordal_mean, neighbours(continuous, weights.shape[-1] // 2), weights)[0]
+
+
+def _chordal_mean(quaternions: Tensor, weights: Tensor) -> tuple[Tensor]:
+    return (roma.unitquat_to_rotmat(normalize(rotate(quaternions, weights), dim=-1)),)
+
+
+def _attention(query: Tensor, keys: Tensor, reach: Tensor) -> tuple[Tensor]:
+    content = (query[..., None] * keys).sum(-2)[:, :, _GROUP_OF_JOINT] / _KEY_SIZE
+    lag = torch.arange(keys.shape[-1]).to(query) - keys.shape[-1] // 2
+    return (tap_weights(content - reach.clamp(-4, 3).exp()[..., None] * lag.square()),)
 
 
 class Controller(nn.Module):
@@ -59,10 +68,9 @@ class Controller(nn.Module):
         target = initial_rotations
         if self.radius:
             query, key = (out[name].unflatten(-1, (_GROUPS, _KEY_SIZE)) for name in ("query", "key"))
-            content = (query[..., None] * neighbours(key, self.radius)).sum(-2)[:, :, _GROUP_OF_JOINT] / _KEY_SIZE
-            lag = torch.arange(-self.radius, self.radius + 1).to(hidden)
-            closeness = -out["reach"].clamp(-4, 3).exp()[..., None] * lag.square()
-            target = attend(initial_rotations, tap_weights(content + closeness))
+            target = attend(
+                initial_rotations, *in_pieces(_attention, query, neighbours(key, self.radius), out["reach"])
+            )
         return Control(
             target=target,
             frequency=NATURAL_FREQUENCY * (1.5 * out["stiffness"].tanh()).exp(),

@@ -70,7 +70,7 @@ class DyNet(nn.Module):
         self.heads = nn.ModuleDict({name: zero_linear(width, size) for name, size in sizes.items()})
 
     def forward(self, features: Tensor, view: Tensor, camera: Camera) -> Physics:
-        hidden = self.trunk(features)
+        hidden = self.trunk(features).to(view.dtype)
         out = {name: head(hidden) for name, head in self.heads.items()}
 
         force = out["force"].unflatten(-1, (-1, 3))

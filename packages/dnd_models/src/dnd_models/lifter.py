@@ -5,6 +5,7 @@ is then swung onto its joints, so clean input passes through, and only twists an
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor, nn
@@ -14,7 +15,17 @@ from dnd_data.kinematics import rotate, view_frame
 from dnd_data.names import KEYPOINT_NAMES, LIMB_NAMES, PARENTS
 from dnd_models.records import Camera, InitialMotion, Keypoints
 from dnd_models.rotations import aim, from_columns
-from dnd_models.temporal import Trunk, curvature, local_mean, neighbours, slope, squash, tap_weights, zero_linear
+from dnd_models.temporal import (
+    Trunk,
+    curvature,
+    in_pieces,
+    local_mean,
+    neighbours,
+    slope,
+    squash,
+    tap_weights,
+    zero_linear,
+)
 from dnd_models.view import CAMERA_FEATURES, camera_features
 
 FILTER_RADIUS = 4
@@ -63,7 +74,7 @@ class Lifter(nn.Module):
         regressed = from_columns(self.orientation(hidden).unflatten(-1, (24, 6)) + 0.3 * facing_camera)
         orientations = view[:, :, None] @ regressed
         betas = self.shape(hidden).mean(1) if betas is None else betas
-        rotations, pelvis = fit_skeleton(body.rest_joints(betas), orientations, limbs)
+        rotations, pelvis = in_pieces(partial(fit_skeleton, body.rest_joints(betas)), orientations, limbs)
         return Lifted(InitialMotion(rotations, pelvis, betas), hidden, limbs, orientations)
 
 

@@ -1,6 +1,7 @@
 """The three networks together: from keypoints or a backbone's motion to everything that the rollout needs."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import torch
 from torch import Tensor, nn
@@ -23,6 +24,7 @@ from dnd_models.ground import share_force, support_from
 from dnd_models.lifter import Lifted, Lifter
 from dnd_models.orientation import orient_camera
 from dnd_models.records import Camera, InitialMotion, Keypoints, WorldMotion
+from dnd_models.temporal import in_pieces
 from dnd_models.trajectory import Cues, Path, needed_force, plan_path
 
 
@@ -91,18 +93,24 @@ class Network(nn.Module):
         """`betas` (B, 10) fix the shape for keypoints; a backbone's motion brings its own."""
         initial, lifted = self._initial_motion(given, camera, body, betas)
         skeleton = body.skeleton(initial.betas.detach())
-        rest_joints = skeleton.rest_joints[:, None]
+        posed = partial(in_pieces, partial(pose_joints, skeleton.rest_joints[:, None]))
         # DyNet's losses reach the lifter through its hidden state alone; its pose has losses of its own.
-        orientations, joints = pose_joints(rest_joints, initial.rotations.detach(), initial.pelvis.detach())
+        orientations, joints = posed(initial.rotations.detach(), initial.pelvis.detach())
         seen_com = centre_of_mass(skeleton, orientations, joints)
         landmarks = torch.cat([contact_points(skeleton, orientations, joints), seen_com[:, :, None]], dim=2)
         view = view_frame(joints[:, :, 0])
         features = motion_features(orientations, joints, landmarks, view, camera)
-        physics = self.dynet(features if lifted is None else torch.cat([features, lifted.hidden], -1), view, camera)
+        if lifted is not None:
+            precision = self.dynet.trunk.embed.weight.dtype
+            features = torch.cat([features.to(precision), lifted.hidden.to(precision)], -1)
+        if lifted is not None and betas is not None:
+            lifted = None  # Only training reads it, and that gives no `betas`. It is a fifth of a long run's memory.
+        physics = self.dynet(features, view, camera)
+        del features, orientations, joints
 
         camera_rotation, world_from_level = orient_camera(physics, view, camera)
         control = self.controller(physics.hidden, turn_root(initial.rotations, camera_rotation))
-        orientations, joints = pose_joints(rest_joints, control.target, torch.zeros_like(initial.pelvis))
+        orientations, joints = posed(control.target, torch.zeros_like(initial.pelvis))
         com = centre_of_mass(skeleton, orientations, joints)
         force = physics.force @ world_from_level.mT
         support = support_from(physics.contact_logits.sigmoid())

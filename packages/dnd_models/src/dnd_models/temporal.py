@@ -1,10 +1,26 @@
 """Operations along time, which is axis 1, and the trunk that all three networks share."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 CHUNK_FRAMES = 1024
+
+
+def in_pieces(function: Callable[..., tuple[Tensor, ...]], *columns: Tensor) -> tuple[Tensor, ...]:
+    """A function that treats each frame of (B, T, ...) alone, with its temporaries no longer than `CHUNK_FRAMES`."""
+    frames, whole = columns[0].shape[1], list[Tensor]()
+    if frames <= CHUNK_FRAMES:
+        return function(*columns)
+    for start in range(0, frames, CHUNK_FRAMES):
+        rows = slice(start, start + CHUNK_FRAMES)
+        parts = function(*(column[:, rows] for column in columns))
+        whole = whole or [part.new_empty(len(part), frames, *part.shape[2:]) for part in parts]
+        for target, part in zip(whole, parts, strict=True):
+            target[:, rows] = part
+    return tuple(whole)
 
 
 def extend(values: Tensor, frames: int) -> Tensor:

@@ -17,6 +17,8 @@ from dnd_data.signals import low_pass
 # The centre of pressure may lie this far from a heel or toe point and still be under the sole.
 SOLE_RADIUS_M = 0.04
 PRESSURE_CUTOFF_HZ = 4.0
+# Long stretches go in pieces, to save memory. They overlap by far more than that filter remembers.
+_PIECE_FRAMES, _OVERLAP_S = 2048, 2.0
 
 
 def assemble(
@@ -36,13 +38,17 @@ def assemble(
     skeleton = body.skeleton(betas, mass)
     model = articulate(skeleton, extra_contacts=extra_contacts)
     columns: dict[str, np.ndarray] = {}
-    present = np.zeros(frames, bool)
+    present, overlap = np.zeros(frames, bool), round(_OVERLAP_S * fps)
     for span, rows in stretches:
         present[span] = True
-        for name, values in _columns(rows, skeleton, model, fps).items():
-            if name not in columns:
-                columns[name] = np.full((frames, *values.shape[1:]), np.nan)
-            columns[name][span] = values[lead : lead + span.stop - span.start].numpy()
+        for start in range(span.start, span.stop, _PIECE_FRAMES):
+            count, first = min(_PIECE_FRAMES, span.stop - start), lead + start - span.start
+            before = min(first, overlap)
+            piece = Rows(**{name: x[first - before : first + count + overlap] for name, x in vars(rows).items()})
+            for name, values in _columns(piece, skeleton, model, fps).items():
+                if name not in columns:
+                    columns[name] = np.full((frames, *values.shape[1:]), np.nan)
+                columns[name][start : start + count] = values[before : before + count].numpy()
     owners = contact_owners(extra_contacts)
     return Motion(
         fps=fps,

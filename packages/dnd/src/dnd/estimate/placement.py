@@ -14,10 +14,11 @@ _HORIZONTAL = np.array([1.0, 1.0, 0.0])
 
 
 def place_in_one_world(stretches: list[Rows], track: Track) -> list[Rows]:
-    """The person starts over the origin, and the camera is taken to stay where it is between stretches."""
+    """The person's first second is centred on the origin, and the camera is taken to stay put between stretches."""
     if track.frame == "world":
         return _with_still_camera(stretches)
-    placed = [moved(stretches[0], np.eye(3), -stretches[0].com[0] * _HORIZONTAL)]
+    # The first frames are the least sure, and an origin under them would pass their error on to all others.
+    placed = [moved(stretches[0], np.eye(3), -stretches[0].com[: round(track.fps)].mean(0) * _HORIZONTAL)]
     for rows in stretches[1:]:
         last = placed[-1]
         turn = about_vertical(heading(torch.from_numpy(last.camera_rotation[-1] @ rows.camera_rotation[0].T))).numpy()
