@@ -117,4 +117,4 @@ def _errors(observed: np.ndarray, truth: np.ndarray) -> np.ndarray:
     in_image = np.concatenate([observed[..., 3:], np.ones_like(truth[..., :1])], axis=-1) @ view
     true_view = truth @ view
     lateral = in_image[..., :2] / in_image[..., 2:] * true_view[..., 2:] - true_view[..., :2]
-    return np.concatenate([(scaled - _about_hips(truth)) @ view, lateral], axis=-1) * seen.any(0)[:, None]
+    return np.concatenate([(scaled - _about_hips(truth)) @ view, lateral], axis=-1) * seen.max(0)[:, None]

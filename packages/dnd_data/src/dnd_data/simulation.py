@@ -87,7 +87,7 @@ def film(
     from_detector = np.arange(size) < int(DETECTOR_SHARE * size + rng.random()) * (not in_world)
     observed = stack_observation(noise.noisy_joints(points, rng, 0.8 if in_world else 0.1))
     if from_detector.any():
-        observed[from_detector] = _detect(points[from_detector], orientations[from_detector], detector, rng)
+        observed[from_detector] = _detect(points[from_detector], orientations.numpy()[from_detector], detector, rng)
     spoiled = (noise.spoil(window, kind, rng) for window, kind in zip(observed, from_detector, strict=True))
     filled, seen = (_tensor(np.stack(part)) for part in zip(*map(fill_gaps, spoiled), strict=True))
     batch["points"], batch["rays"], batch["visibility"] = filled[..., :3], filled[..., 3:], seen
@@ -96,14 +96,14 @@ def film(
 
 
 def _detect(
-    points: np.ndarray, orientations: Tensor, detector: DetectorErrors | None, rng: np.random.Generator
+    points: np.ndarray, orientations: np.ndarray, detector: DetectorErrors | None, rng: np.random.Generator
 ) -> np.ndarray:
     """What an image detector would report for true keypoints (B, T, K, 3): (B, T, K, 5)."""
     size = (len(points), 1, 1, 1)
     measured = rng.uniform(0.3, 1.2, size) * (rng.random(size) < 0.8) * (detector is not None)
     in_space, in_image = noise.noisy_detections(points, rng, np.sqrt(1 - 0.55 * measured**2))
     if detector is not None:
-        space_error, image_error = detector.sample(points, orientations.numpy(), rng)
+        space_error, image_error = detector.sample(points, orientations, rng)
         in_space, in_image = in_space + measured * space_error, in_image + measured * image_error
     hips = points[:, :, :2].mean(2, keepdims=True)
     placed = points + in_space + hips * (noise.distance_error(points.shape, rng) - 1)

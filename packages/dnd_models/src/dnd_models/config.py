@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+Solver = Literal["fast", "cvxpylayers", "paper"]
+
 
 @dataclass
 class Architecture:
@@ -31,7 +33,7 @@ class Method:
     predicts: Literal["forces", "accelerations", "velocities"] = "forces"
     """The last two are the paper's AccNet and VelNet."""
     joints: Literal["ball", "euler"] = "ball"
-    solver: Literal["fast", "cvxpylayers", "paper", "none"] = "fast"
+    solver: Literal[Solver, "none"] = "fast"
     """Of the constrained update."""
     extra_contacts: tuple[str, ...] = ()
     """Joints that may touch something too, such as `left_hand` or `left_hip`."""

@@ -20,7 +20,7 @@ def support_levels(sole_heights: Tensor, contact: Tensor, fps: float, in_world: 
 
 def _levels(heights: np.ndarray, down: np.ndarray, fps: float, in_world: bool) -> np.ndarray:
     lowest = np.where(down, heights, np.inf).min(-1)
-    stances = runs(down.any(-1))
+    stances = runs(down.max(-1))
     levels = np.full(len(heights), np.nan)
     if in_world:
         for start, stop in stances:

@@ -5,7 +5,7 @@ by Newton's law for the whole body. The root's position follows from the two.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -15,7 +15,7 @@ from dnd_data.articulation import articulate, to_rotations
 from dnd_data.kinematics import rotate, turn_root
 from dnd_data.names import GRAVITY, JOINT_NAMES
 from dnd_models.commands import Commands, make_commands
-from dnd_models.config import Method
+from dnd_models.config import Method, Solver
 from dnd_models.ground import Sharing
 from dnd_models.network import Plan
 from dnd_models.records import WorldMotion
@@ -94,7 +94,7 @@ class Simulator:
         q = rbdyn.integrate(self.model, state.q, v, self.dt)
         after = State(q, v, state.com.add(com_velocity, alpha=self.dt), com_velocity, state.soles)
         if self.method.solver != "none":
-            after, planting_moment = self._plant(after, now)
+            after, planting_moment = self._plant(after, now, self.method.solver)
             root_moment = root_moment + planting_moment
         return after, force, torch.cat([residual_force, root_moment / self.weight], dim=-1)
 
@@ -116,7 +116,7 @@ class Simulator:
         """The pose's acceleration (B, nv), and the moment (B, 3), in the world, that the root was given."""
         to_camera = now.world_from_camera
         frame_acceleration = (com_acceleration + now.sway).unsqueeze(1).bmm(to_camera).squeeze(1)
-        loads = {
+        loads: dict[str, Any] = {
             "gravity": now.gravity,
             "frame": rbdyn.MovingFrame(frame_acceleration, now.angular_velocity, now.angular_acceleration),
             "forces": force.bmm(to_camera) * self.weight.unsqueeze(-1),
@@ -132,7 +132,7 @@ class Simulator:
         )  # fmt: skip
         return result.acceleration, rotate(world_from_root, result.tau[:, 3:6])
 
-    def _plant(self, state: State, now: Commands) -> tuple[State, Tensor]:
+    def _plant(self, state: State, now: Commands, solver: Solver) -> tuple[State, Tensor]:
         """The constrained update of a state whose `soles` are still the last frame's; and the moment that it takes.
 
         The Jacobians are taken about the centre of mass, so the legs absorb the correction and no net force arises.
@@ -145,9 +145,7 @@ class Simulator:
         error, buried = _foothold_error(soles, state.soles, now)
         grip = PLANTING_KG * now.grip.maximum(buried * self.up)
         mass_matrix = rbdyn.mass_matrix(self.model, state.q) + self.armature
-        update = rbdyn.constrained_update(
-            mass_matrix, self.at_rest, jacobians, grip, error / self.dt, solver=self.method.solver
-        )  # type: ignore[arg-type]
+        update = rbdyn.constrained_update(mass_matrix, self.at_rest, jacobians, grip, error / self.dt, solver=solver)
         change = update.velocity * self.turning
         q = rbdyn.integrate(self.model, state.q, change, self.dt)
         soles = (

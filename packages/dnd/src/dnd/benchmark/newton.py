@@ -18,7 +18,7 @@ def newton_forces(points: np.ndarray, fps: float) -> np.ndarray:
     def pair(part: str) -> np.ndarray:
         return points[:, [KEYPOINT_NAMES.index(f"{side}_{part}") for side in ("left", "right")]]
 
-    com = sum(share * pair(part).sum(1) for part, share in _MASS_SHARES.items())
+    com = np.sum([share * pair(part).sum(1) for part, share in _MASS_SHARES.items()], axis=0)
     force = np.pad(np.diff(com, n=2, axis=0), ((1, 1), (0, 0)), mode="edge") * fps**2 / GRAVITY + [0, 0, 1]
     ends = np.stack([pair("heel"), pair("foot_index")], axis=2)
     floor = np.percentile(ends[..., 2].min(1), 10, axis=0)

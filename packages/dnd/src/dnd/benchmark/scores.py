@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import SupportsFloat
 
 import numpy as np
 import torch
@@ -32,7 +33,7 @@ class Scores:
     title: str
     values: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 
-    def add(self, measure: str, value: Tensor | float, column: str = "model") -> None:
+    def add(self, measure: str, value: SupportsFloat, column: str = "model") -> None:
         self.values.setdefault(measure, {}).setdefault(column, []).append(float(value))
 
     def add_baselines(self, measure: str, points: np.ndarray, score: Callable[[Tensor], Tensor]) -> None:

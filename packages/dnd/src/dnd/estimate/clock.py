@@ -42,10 +42,13 @@ def on_input_clock(rows: Rows, model_fps: float, fps: float, frames: int) -> Row
     # and a second difference on the new clock averages that acceleration under a triangle.
     lags = np.linspace(-1, 1, 25)[1:-1]
     weights = (1 - np.abs(lags)) / (1 - np.abs(lags)).sum()
+    force = np.zeros((frames, *rows.force.shape[1:]))
+    for lag, weight in zip(lags, weights, strict=True):
+        force += weight * interpolate(rows.force, at + lag * step)
     return Rows(
         rotations=orthonormalize(CubicSpline(np.arange(count), rows.rotations[..., :2])(at)),
         com=BSpline(np.arange(-4.0, count + 4), _coast(rows.com), 3)(at),
-        force=sum(weight * interpolate(rows.force, at + lag * step) for lag, weight in zip(lags, weights, strict=True)),
+        force=force,
         contact=interpolate(rows.contact, at),
         camera_rotation=resample_rotations(rows.camera_rotation, model_fps, fps, frames),
         camera_position=interpolate(rows.camera_position, at),

@@ -39,7 +39,7 @@ def _doubts(motion: Motion, track: Track, floor: np.ndarray) -> dict[str, np.nda
     residual = motion.residual / (motion.mass * GRAVITY)
     feet_unseen = np.zeros(len(motion), bool)
     if isinstance(track, KeypointTrack):
-        feet_unseen = ~seen_points(track)[:, _ANKLES].all(-1)
+        feet_unseen = ~seen_points(track)[:, _ANKLES].min(-1)
         if track.visibility is not None:
             feet_unseen |= track.visibility[:, _ANKLES].max(-1) < 0.5
     hovering = np.zeros(len(motion), bool)
