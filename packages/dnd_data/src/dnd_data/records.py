@@ -22,6 +22,8 @@ class Recording:
     """(T, 3, 3), from the camera to any fixed frame; NaN in frames where it could not be measured."""
     camera_is_still: bool = False
     """The camera neither turns nor travels."""
+    camera_stays_put: bool = False
+    """It turns by `camera_rotation`, but does not travel."""
     cuts: tuple[int, ...] = ()
     """Frames that start a new shot."""
     intrinsics: np.ndarray | None = None

@@ -109,7 +109,7 @@ def _camera(track: Track, rows: slice, at: np.ndarray, hips: np.ndarray) -> Came
         rotation[known] = orthonormalize(interpolate(np.nan_to_num(measured), at[known]))
     elif not track.camera_is_still:
         known[:] = False
-    anchored = torch.tensor([in_world or track.camera_is_still])
+    anchored = torch.tensor([in_world or track.camera_is_still or (track.camera_stays_put and bool(known.all()))])
     return Camera(_batch(rotation), torch.from_numpy(known)[None], anchored, _batch(position), in_world)
 
 
