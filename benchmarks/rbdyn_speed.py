@@ -3,6 +3,7 @@
 import argparse
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import torch
 from rbdyn_peers import FORWARD, GRADIENT, INERTIA, INVERSE, WORKS, Subject, Work, chain, ours, update
@@ -60,20 +61,18 @@ def threads(subjects: Sequence[Subject]) -> Table:
 
         return counted
 
-    yield ["Work", "Model", "One thread (µs a sample)", "float32", "Target", "float64"]
+    def gains(works: Sequence[Work]) -> list[float]:
+        times = least_seconds(*(on(count, x) for x in works for count in (1, 2)), clock=time.perf_counter)
+        return [one / two for one, two in zip(times[::2], times[1::2], strict=True)]
+
+    yield ["Work", "Model", "float32", "Target", "float64"]
     for work in WORKS:
         for subject in subjects:
-            works = [ours(subject.model, work, 4096, x) for x in DTYPES]
-            times = least_seconds(*(on(count, x) for x in works for count in (1, 2)), clock=time.perf_counter)
-            single, double = times[0] / times[1], times[2] / times[3]
-            yield [
-                work,
-                subject.name,
-                _micro(times[0] / 4096),
-                f"{single:.2f}×",
-                _verdict(single, 1.6),
-                f"{double:.2f}×",
-            ]
+            single, double = gains([ours(subject.model, work, 4096, x) for x in DTYPES])
+            yield [work, subject.name, f"{single:.2f}×", _verdict(single, 1.6), f"{double:.2f}×"]
+    # Two hyperthreads share one core's vector units. This row shows what the machine can give.
+    single, double = gains([partial(torch.mm, *torch.randn(2, 512, 512, dtype=x)) for x in DTYPES])
+    yield ["For comparison, `torch.mm`", "512 × 512", f"{single:.2f}×", "", f"{double:.2f}×"]
     torch.set_num_threads(1)
 
 

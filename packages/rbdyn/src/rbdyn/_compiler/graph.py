@@ -87,7 +87,7 @@ def differentiate(results: Sequence[tuple[Result, Operand]], wanted: Sequence[tu
     for call in reversed(calls):
         if any(value in totals for value in call.outputs):
             assert call.step.adjoint is not None, f"{call.step.name} has no adjoint."
-            gradients = [totals.pop(value, None) or zeros(value.size) for value in (*call.outputs, *call.inputs)]
+            gradients = [totals.pop(value, zeros(value.size)) for value in (*call.outputs, *call.inputs)]
             shares = Call(call.step.adjoint, [*call.inputs, *gradients]).outputs
             for value, share in zip(call.inputs, shares, strict=True):
                 accumulate(value, share)
