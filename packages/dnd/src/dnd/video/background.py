@@ -101,7 +101,8 @@ class Background:
                 maxLevel=levels, criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.02),
                 flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
             )  # fmt: skip
-            good = (status.ravel() == 1) & (error.ravel() < 0.55 * self._contrast[alive] + 0.3)
+            good = status.ravel() == 1  # For the others, OpenCV leaves the error uninitialised.
+            good[good] = error.ravel()[good] < 0.55 * self._contrast[alive[good]] + 0.3
             good &= (np.abs(found - self._middle) < self._middle - _WINDOW_PX / 2).all(1)
             if good.mean() > 0.8:
                 break

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from dnd.video.background import MIN_CORNERS, Stretch
 
 _NOISE_PX = 0.4
-_STILL_PX = 0.3
+_STILL_PX = 0.5  # About 0.06°: more than compression shifts a picture, and less than a hand trembles.
 _ANY_FOCAL_PX = 500.0  # Good enough for turns of a fraction of a pixel.
 _PARALLAX_PX = 0.6
 _ADJUSTED_FRAMES = 5
@@ -23,7 +23,7 @@ def is_still(stretch: Stretch) -> bool:
     """The corners do not move together. Compression and shadows make each wander, and leaves and passers-by move."""
     corners = np.array(stretch.corners, float)
     moved = np.linalg.norm(corners - corners[0], axis=-1)
-    if ((moved > 3 * _STILL_PX).sum(1) > np.isfinite(moved).sum(1) / 2).any():
+    if ((moved > 2 * _STILL_PX).sum(1) > np.isfinite(moved).sum(1) / 2).any():
         return False
     turn = Rotation.from_matrix(fit_turn(corners[0], corners, _ANY_FOCAL_PX)[0]).as_rotvec()
     shift = np.linalg.norm(turn * [_ANY_FOCAL_PX, _ANY_FOCAL_PX, _ANY_FOCAL_PX / 3], axis=1)
