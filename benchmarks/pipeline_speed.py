@@ -12,6 +12,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import av
@@ -34,6 +36,9 @@ from dnd_data.render import Lens, render_frames
 
 FPS, SECONDS = 30, 6
 LONG_VIDEO_FPS = 10
+TURN_FRAMES = 20
+OUTPUTS = ("motion", "report")
+TURNS = {90: cv2.ROTATE_90_COUNTERCLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_CLOCKWISE}
 LENS = Lens(1024.0, 1280, 720)
 # A child inherits the peak memory of a large parent, so a small process starts the command and measures it.
 MEASURE = """
@@ -87,32 +92,46 @@ def repeat_video(source: Path, path: Path, minutes: int) -> Path:
     return path
 
 
-def bare_loop(video: Path) -> tuple[int, float, float]:
-    """The number of frames, and the seconds of decoding and of detection."""
-    detector, crop, frames, detecting = BlazePose(), None, 0, 0.0
-    start = time.process_time()
+def bare_loop(video: Path, detector: BlazePose) -> Iterator[tuple[float, float]]:
+    """Each frame's seconds of decoding and of detection."""
+    crop, start = None, time.process_time()
     with av.open(video) as container:
         for frame in container.decode(video=0):
-            pixels = np.ascontiguousarray(np.rot90(frame.to_ndarray(format="rgb24"), frame.rotation // 90))
-            decoded, image = time.process_time(), Pyramid(pixels)
+            pixels = frame.to_ndarray(format="rgb24")
+            image = Pyramid(cv2.rotate(pixels, TURNS[frame.rotation % 360]) if frame.rotation else pixels)
+            decoded = time.process_time()
             if crop is None:
                 view = Crop(image.width / 2, image.height / 2, max(image.width, image.height))
                 crop = next(iter(detector.find(image.cut(view, FINDER_PX), view)), None)
             sighting = crop and detector.read(image.cut(crop), crop)
             crop = sighting and sighting.crop
-            frames, detecting = frames + 1, detecting + time.process_time() - decoded
-    return frames, time.process_time() - start - detecting, detecting
+            yield decoded - start, time.process_time() - decoded
+            start = time.process_time()
 
 
-def whole_run(video: Path, folder: Path) -> tuple[float, float]:
-    """Seconds up to the last frame's detection, and from there until motion.npz and report.html are written."""
-    execute.ANNOUNCE_EVERY_S = 0  # Every frame then reports, and so does the start of the estimate.
-    job, marks = Job(source=video, folder=folder, options=Options(), outputs=("motion", "report")), []
+def race(video: Path, folder: Path) -> np.ndarray:
+    """Milliseconds a frame: the peer's decoding and detection; `dnd run` up to its last detection, and after it.
+
+    The two take turns, a few frames at a time, so that a machine whose speed drifts treats them alike.
+    """
+    peer, peer_times, marks, paused = bare_loop(video, BlazePose()), [], [], 0.0
+
+    def on_line(_: str) -> None:
+        nonlocal paused
+        now = time.process_time()
+        marks.append(now - paused)
+        if len(marks) % TURN_FRAMES == TURN_FRAMES // 2:
+            peer_times.extend(islice(peer, TURN_FRAMES))
+            paused += time.process_time() - now
+
+    execute.ANNOUNCE_EVERY_S = 0  # Every frame then has a line, and so has the start of the estimate.
     start = time.process_time()
-    outcome = execute.execute(job, lambda _: marks.append(time.process_time()))
+    outcome = execute.execute(Job(source=video, folder=folder, options=Options(), outputs=OUTPUTS), on_line)
+    end = time.process_time() - paused
     if outcome.error:
         sys.exit(outcome.error)
-    return marks[-2] - start, time.process_time() - marks[-2]
+    peer_times.extend(peer)
+    return 1000 * np.array([*np.sum(peer_times, axis=0), marks[-2] - start, end - marks[-2]]) / len(peer_times)
 
 
 def command_cost(source: Path, *flags: str, status: int = 0) -> tuple[float, float]:
@@ -129,17 +148,18 @@ def show(label: str, ratio: float, most: float) -> None:
     print(f"  {label:<52}{ratio:6.2f}   at most {most:<5g}{'met' if ratio <= most else 'MISSED'}", flush=True)
 
 
-def beside_the_detector(video: Path, folder: Path) -> None:
+def beside_the_detector(video: Path, folder: Path, rounds: int) -> None:
     brief = Scene(FPS).write_keypoints(folder / "brief.npz", minutes=0.05)
-    warm_up = Job(source=brief, folder=folder / "warm", options=Options(), outputs=("motion", "report"))
+    warm_up = Job(source=brief, folder=folder / "warm", options=Options(), outputs=OUTPUTS)
     execute.execute(warm_up, lambda _: None)  # Imports, weights and compiled kernels are start-up.
-    frames, decoding, detecting = bare_loop(video)
-    watching, after = whole_run(video, folder / "result")
-    each = [f"{1000 * seconds / frames:.1f}" for seconds in (decoding, detecting, watching, after)]
-    print("{}, {} frames. In ms a frame: the peer decodes in {} and detects in {};".format(video.name, frames, *each))
-    print("dnd run takes {} up to the last detection, and {} after it.".format(*each[2:]))
-    show("after the detector / detection", after / detecting, 0.15)
-    show("whole run / decoding and detection", (watching + after) / (decoding + detecting), 1.4)
+    print(f"{video.name}, in ms a frame:\n  peer: decoding  detection   dnd run: to the last detection  after it")
+    times = []
+    for _ in range(rounds):
+        times.append(race(video, folder / "result"))
+        print("{:16.1f}{:11.1f}{:33.1f}{:10.1f}".format(*times[-1]), flush=True)
+    decoding, detecting, watching, after = np.transpose(times)
+    show("after the detector / detection, median", np.median(after / detecting), 0.15)
+    show("whole run / decoding and detection, median", np.median((watching + after) / (decoding + detecting)), 1.4)
 
 
 def growth(kind: str, one_minute: Path, ten_minutes: Path) -> None:
@@ -173,12 +193,14 @@ def main() -> None:
     parser.add_argument(
         "--parts", nargs="+", choices=(*parts, "long-video"), default=parts, help="default: %(default)s"
     )
+    parser.add_argument("--rounds", type=int, default=3, help="how often to time the video")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if "detector" in arguments.parts:
-            beside_the_detector(arguments.video or Scene(FPS).write_video(folder / "rendered.mp4"), folder)
+            video = arguments.video or Scene(FPS).write_video(folder / "rendered.mp4")
+            beside_the_detector(video, folder, arguments.rounds)
         if "length" in arguments.parts:
             growth("Keypoints at 30 Hz", *(Scene(FPS).write_keypoints(folder / f"{n}.npz", n) for n in (1, 10)))
         if "long-video" in arguments.parts:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dnd.jobs.memory import return_large_blocks_when_freed
-from dnd.jobs.plan import Job, Outcome, check_destination, check_not_overwritten
+from dnd.jobs.plan import SCRATCH_PREFIX, Job, Outcome, check_destination, check_not_overwritten
 from dnd.jobs.receipt import describe_job, write_receipt
 from dnd.pipeline import FrameListener, estimate_people, find_people, is_footage
 from dnd_data.errors import InputError
@@ -40,8 +40,10 @@ def outcome_of(steps: Iterator[str], source: Path, folder: Path) -> Outcome:
     except InputError as error:
         return Outcome(tuple(summary), str(error))
     except OSError as error:
-        cause = f"its results could not be written to {folder} ({error.strerror or error})"
-        return Outcome(tuple(summary), str(InputError(source, cause, "Make room, or give --out another folder")))
+        is_scratch = str(Path(tempfile.gettempdir()) / SCRATCH_PREFIX) in str(error.filename)
+        where, setting = (tempfile.gettempdir(), "TMPDIR") if is_scratch else (folder, "--out")
+        cause = f"its results could not be written to {where} ({error.strerror or error})"
+        return Outcome(tuple(summary), str(InputError(source, cause, f"Make room, or give {setting} another folder")))
     except MemoryError:
         return Outcome(tuple(summary), str(InputError(source, "memory ran out", "Split it, or give fewer --jobs")))
     except Exception:
@@ -55,7 +57,7 @@ def _steps(job: Job, progress: bool, announce: Announce) -> Iterator[str]:
     _check_destination(job)
     description = describe_job(job) if job.in_batch else None
     written = []
-    with tempfile.TemporaryDirectory(prefix="dnd-") as scratch:
+    with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX) as scratch:
         if is_video:
             tracks, clip = _watch(job, Path(scratch), progress, announce)
         else:

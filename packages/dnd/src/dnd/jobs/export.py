@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from dnd.jobs.plan import check_destination, check_not_overwritten
+from dnd.jobs.plan import SCRATCH_PREFIX, check_destination, check_not_overwritten
 from dnd.jobs.results import Origin, write_outputs
 from dnd.jobs.summary import say_written
 from dnd.pipeline import load
@@ -27,7 +27,7 @@ def export_result(
         _check_footage(motion, footage)
     elif "video" in outputs:
         raise InputError(result, "a result does not hold its video", "Name the original with --video")
-    with tempfile.TemporaryDirectory(prefix="dnd-") as scratch:
+    with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX) as scratch:
         if footage is not None and "report" in outputs:
             origin = replace(origin, clip=make_clip(footage, motion.fps, Path(scratch) / "clip.mp4"))
         files = write_outputs(motion, folder, outputs, origin, progress=progress)

@@ -11,6 +11,7 @@ from dnd.options import Options
 from dnd_data.errors import InputError
 
 OUTPUT_FILES = {"motion": ("motion.npz",), "report": ("report.html",), **EXPORT_FILES}
+SCRATCH_PREFIX = "dnd-clip-"
 
 
 @dataclass(frozen=True, kw_only=True)
