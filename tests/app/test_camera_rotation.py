@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from dnd.video import frames
 from dnd.video.background import Background
 from dnd.video.blazepose import Pyramid
-from dnd.video.egomotion import camera_rotation, fit_turn, is_still
+from dnd.video.egomotion import camera_rotation, fit_turn, is_still, only_turns
 from dnd.video.focal import choose_focal
 from dnd.video.shake import shake_video
 from dnd_data.handheld import look_at
@@ -56,6 +56,12 @@ def test_a_turning_camera_gives_its_rotation_and_focal_length(swaying):
     focal, notice = choose_focal(None, None, background.stretches, LENS.width, background.pixel)
     assert focal == pytest.approx(LENS.focal_px, rel=0.03)
     assert "estimated" in notice
+
+
+@pytest.mark.parametrize("velocity", [(0, 0, 0), (0.3, 0, 0), (0, 0.3, 0)], ids=["put", "sideways", "forwards"])
+def test_only_a_camera_that_stays_put_is_taken_to(velocity):
+    stretches = watch(pictures(SWAYING, EYE + TIMES[:, None] * velocity)).stretches
+    assert all(only_turns(s, LENS.focal_px) for s in stretches if len(s.corners) > 1) == (not any(velocity))
 
 
 def test_parallax_is_not_mistaken_for_turning():

@@ -30,6 +30,13 @@ def is_still(stretch: Stretch) -> bool:
     return bool((shift > _STILL_PX).sum() <= max(0.1 * len(shift), 2))
 
 
+def only_turns(stretch: Stretch, focal: float) -> bool:
+    """Enough corners are followed, and they show no parallax."""
+    corners = np.array(stretch.corners, float)
+    distance = fit_turn(corners[0], corners[_adjusted_rows(len(corners))], focal)[1]
+    return _worst_quartile(distance) < _PARALLAX_PX and np.isfinite(distance[-1]).sum() >= 2 * MIN_CORNERS
+
+
 def camera_rotation(stretches: list[Stretch], frames: int, focal: float) -> np.ndarray:
     """(frames, 3, 3), from the camera to the first camera.
 
@@ -69,7 +76,7 @@ def fit_turn(first: np.ndarray, later: np.ndarray, focal: float | np.ndarray) ->
 
 def _rotations(corners: np.ndarray, focal: float) -> np.ndarray:
     rotations, distance = fit_turn(corners[0], corners, focal)
-    chosen = np.unique(np.linspace(0, len(corners) - 1, _ADJUSTED_FRAMES + 1).round().astype(int))[1:]
+    chosen = _adjusted_rows(len(corners))
     unexplained = _worst_quartile(distance[chosen])
     if unexplained < _PARALLAX_PX or np.isfinite(corners[-1, :, 0]).sum() < 2 * MIN_CORNERS:
         return rotations
@@ -86,6 +93,10 @@ def _rotations(corners: np.ndarray, focal: float) -> np.ndarray:
     rotations = Rotation.from_rotvec(start[:, :3]).as_matrix() @ rotations
     measured = np.isfinite(left).any(0)
     return _adjust(rays[measured], later[:, measured], rotations, start[:, 3:], inverse_depth[measured], focal)[0]
+
+
+def _adjusted_rows(frames: int) -> np.ndarray:
+    return np.unique(np.linspace(0, frames - 1, _ADJUSTED_FRAMES + 1).round().astype(int))[1:]
 
 
 def _worst_quartile(distance: np.ndarray) -> float:

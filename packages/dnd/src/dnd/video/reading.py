@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from dnd.video.background import Background
 from dnd.video.blazepose import LANDMARK_NAMES, BlazePose, Pyramid
-from dnd.video.egomotion import camera_rotation, is_still
+from dnd.video.egomotion import camera_rotation, is_still, only_turns
 from dnd.video.focal import choose_focal
 from dnd.video.following import Follower
 from dnd.video.footage import Footage, open_footage
@@ -125,7 +125,11 @@ def _camera(footage: Footage, background: Background, focal_px: float, mode: Cam
             "if it stood still, pass --camera static."
         )
         recording = replace(recording, notices=(notice,))
-    return replace(recording, camera_rotation=rotation)
+    stays_put = mode == "auto" and unknown == 0 and all(only_turns(s, focal_px / background.pixel) for s in stretches)
+    if stays_put:
+        notice = "The camera seems to turn without travelling; if it was carried along, pass --camera moving."
+        recording = replace(recording, notices=(notice,))
+    return replace(recording, camera_rotation=rotation, camera_stays_put=bool(stays_put))
 
 
 def _clock_notices(footage: Footage, cuts: list[int]) -> list[str]:
