@@ -56,6 +56,13 @@ def test_a_jump_down_from_a_box_has_two_levels(in_world):
     torch.testing.assert_close(levels[0, [0, 29, 40, 69]], torch.tensor([0.3, 0.3, 0.0, 0.0]))
 
 
+@pytest.mark.parametrize(("take_off", "landing"), [(30, 32), (60, 65)], ids=["a blink", "while leaving"])
+def test_a_doubtful_flight_changes_no_level(take_off, landing):
+    frames = torch.arange(70)[None, :, None].expand(1, 70, 4)
+    heights, contact = 0.3 * (frames < landing), ((frames < take_off) | (frames >= landing)).float()
+    assert support_levels(heights, contact, 30, in_world=False).abs().max() == 0
+
+
 def test_weights_come_back_with_their_settings(tmp_path):
     model = tiny_module(attention=False, extra_contacts=("left_hand",)).model
     save_weights(model, "free", tmp_path / "model.safetensors")

@@ -19,7 +19,7 @@ from dnd_models.temporal import curvature, repeat_ends
 from dnd_models.trajectory import needed_force
 
 # A planted point that is planned to move less than the first of these is held, and beyond the second it is let go.
-SLIP_SPEEDS_M_S = (0.25, 0.6)
+SLIP_SPEEDS_M_S = (0.4, 0.8)
 
 
 class Commands(NamedTuple):

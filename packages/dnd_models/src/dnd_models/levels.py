@@ -9,6 +9,7 @@ from dnd_data.signals import bridge, runs
 
 # The least change of level that is not put down to error, for measured world positions and for a single camera.
 LEAST_WORLD_CHANGE_M, LEAST_CAMERA_CHANGE_M = 0.06, 0.16
+LEAST_FLIGHT_S, MARGIN_S = 0.09, 0.5
 
 
 def support_levels(sole_heights: Tensor, contact: Tensor, fps: float, in_world: bool) -> Tensor:
@@ -30,11 +31,16 @@ def _levels(heights: np.ndarray, down: np.ndarray, fps: float, in_world: bool) -
         return np.where(above_floor > LEAST_WORLD_CHANGE_M, above_floor, 0.0)
 
     # One camera's heights drift, so only a change across a single flight is believed.
-    level, edge, previous = 0.0, round(0.3 * fps), None
-    for start, stop in stances:
-        change = 0.0 if previous is None else np.median(lowest[start:stop][:edge]) - previous
-        level += change if abs(change) > LEAST_CAMERA_CHANGE_M else 0.0
-        levels[start:stop] = level
-        previous = np.median(lowest[start:stop][-edge:])
+    level, edge, before = 0.0, round(0.3 * fps), None
+    for stance in stances:
+        if before is not None and _is_jump(before, stance, len(heights), fps):
+            change = np.median(lowest[slice(*stance)][:edge]) - np.median(lowest[slice(*before)][-edge:])
+            level += change if abs(change) > LEAST_CAMERA_CHANGE_M else 0.0
+        levels[slice(*stance)], before = level, stance
     levels = bridge(levels)
     return levels - levels.min()
+
+
+def _is_jump(before: tuple[int, int], after: tuple[int, int], frames: int, fps: float) -> bool:
+    """Two stances have a real flight between them, and not just as the person enters or leaves the picture."""
+    return after[0] - before[1] > LEAST_FLIGHT_S * fps and min(before[1], frames - after[0]) > MARGIN_S * fps
