@@ -22,9 +22,13 @@ from dnd.cli import main
 from dnd.exports import EXPORT_FILES
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("packages/*/README.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PACKAGE_PAGES = [*ROOT.glob("packages/*/README.md"), *sorted(ROOT.glob("packages/*/docs/*.md"))]
 BLOCK = re.compile(r"^(<!-- not run: [^\n]+ -->\n+)?```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def each_of(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +53,7 @@ def run_shell(block, execute):
             build_parser().parse_args(arguments)
 
 
-@each_page
+@each_of(PAGES)
 def test_the_examples_run(page, samples, tmp_path, monkeypatch):
     shutil.copytree(samples, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
@@ -73,7 +77,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@each_page
+@each_of(PAGES + PACKAGE_PAGES)
 def test_the_links_lead_somewhere(page):
     broken = []
     for link in re.findall(r'(?:\]\(|src=")([^)\s"]+)', re.sub(r"`[^`\n]*`", "", prose(page))):

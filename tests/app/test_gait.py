@@ -33,7 +33,8 @@ def test_an_absence_is_neither_a_step_nor_a_jump():
 
 def test_standing_before_a_jump_is_no_part_of_the_contact_time():
     motion = walker(6)
-    motion.grf[110:150], motion.grf[150:162] = [0, 0, MASS * GRAVITY / 4], 0
+    motion.grf[123:] = [0, 0, MASS * GRAVITY / 4]  # From the right foot's landing on, both stay down.
+    motion.grf[150:162] = 0
     gait = summarize_gait(motion)
     assert gait.contact_time_s == pytest.approx((STANCE_S, STANCE_S), abs=0.03)
 

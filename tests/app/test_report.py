@@ -25,15 +25,17 @@ SHOWN_GREYS = """async () => {
 }"""
 
 
-def write_counting_video(path, codec, frames=FRAMES):
-    """Stored on its side. Upright, its top half counts the tens, and its bottom half the ones."""
+def write_counting_video(path, codec, frames=FRAMES, hidden=4):
+    """Trimmed by an edit list, and stored on its side. Upright, its top counts the tens and its bottom the ones."""
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, Fraction(FPS), width=128, height=96, bit_rate=2_000_000)
         stream.set_display_rotation(-90)
-        for index in range(frames):
+        for index in range(-hidden, frames):
             image = np.empty((96, 128, 3), np.uint8)
-            image[:, :64], image[:, 64:] = (20 + 18 * digit for digit in divmod(index, 10))
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(image, "rgb24")))
+            image[:, :64], image[:, 64:] = (20 + 18 * digit for digit in divmod(index % FRAMES, 10))
+            frame = av.VideoFrame.from_ndarray(image, "rgb24")
+            frame.pts = index
+            container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return path
 
@@ -139,6 +141,12 @@ def test_the_mean_stride_is_the_curve_that_was_drawn(page):
     for side, load in {"left": 0.8, "right": 1.0}.items():
         assert means[side].max() == pytest.approx(1.025 * load, rel=0.02)
         assert (means[side] > 0.01).mean() == pytest.approx(STANCE_S / STRIDE_S, abs=0.03)
+
+
+def test_what_was_trimmed_off_a_video_stays_out_of_its_report(tmp_path):
+    video = write_counting_video(tmp_path / "trimmed.mov", "libx264", frames=10, hidden=25)
+    with av.open(make_clip(video, FPS, tmp_path / "clip.mp4").path, options={"ignore_editlist": "1"}) as clip:
+        assert len(list(clip.decode(video=0))) == 10
 
 
 @pytest.mark.slow

@@ -73,7 +73,7 @@ def summarize_gait(motion: Motion) -> Gait:
     pairs = _alternating(steps, trusted, motion.fps)
     walking_s = sum(b.start - a.start for a, b in pairs) / motion.fps
     travel_m = sum(float(np.linalg.norm(motion.com[b.start, :2] - motion.com[a.start, :2])) for a, b in pairs)
-    whole = [[a for a, b in pairs if a.side == side and _is_walked(a, b, trusted, motion.fps)] for side in (0, 1)]
+    whole = [[a for a, _ in pairs if a.side == side and _is_walked(a, loaded, trusted, motion.fps)] for side in (0, 1)]
     contact_time, impulse = None, load[trusted].sum(0)
     if all(whole):
         contact_time = Sides(*(float(np.mean([s.stop - s.start for s in foot])) / motion.fps for foot in whole))
@@ -126,9 +126,11 @@ def _swings(loaded: np.ndarray) -> list[tuple[tuple[int, int], int]]:
     return [((start, stop), stance_stops[stop]) for start, stop in runs(~loaded) if stop in stance_stops]
 
 
-def _is_walked(stance: Stance, following: Stance, trusted: np.ndarray, fps: float) -> bool:
+def _is_walked(stance: Stance, loaded: np.ndarray, trusted: np.ndarray, fps: float) -> bool:
     """The stance is seen whole, and hands over to the other foot. One that ends in standing or a jump does not."""
-    hands_over = (following.stop - stance.stop) / fps >= STEP_TIME_S[0]
+    margin = max(1, round(STEP_TIME_S[0] * fps))
+    other = loaded[max(0, stance.stop - margin) : stance.stop + margin, 1 - stance.side]
+    hands_over = stance.stop < len(loaded) and not (other[:-1] & ~other[1:]).any()
     is_brief = (stance.stop - stance.start) / fps <= STEP_TIME_S[1]
     return hands_over and is_brief and bool(trusted[stance.start : stance.stop + 1].all())
 
@@ -136,10 +138,11 @@ def _is_walked(stance: Stance, following: Stance, trusted: np.ndarray, fps: floa
 def _flight_times(motion: Motion, loaded: np.ndarray, trusted: np.ndarray) -> tuple[float, ...]:
     """Flights that begin or end on both feet, which those of running do not."""
     margin = max(1, round(STEP_TIME_S[0] * motion.fps))
-    both = loaded.all(1)
+    left, right = loaded.T
+    both = left & right
     return tuple(
         (stop - start) / motion.fps
-        for start, stop in runs(~loaded.any(1))
+        for start, stop in runs(~(left | right))
         if start > 0
         and stop < len(motion)
         and FLIGHT_TIME_S[0] <= (stop - start) / motion.fps <= FLIGHT_TIME_S[1]

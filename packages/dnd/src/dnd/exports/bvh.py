@@ -24,17 +24,17 @@ def write_bvh(motion: Motion, path: Path) -> None:
 
 def _depth_first(motion: Motion, joint: int) -> Iterator[int]:
     yield joint
-    for child in np.flatnonzero(motion.parents == joint):
+    for child in np.flatnonzero(motion.parents == joint).tolist():
         yield from _depth_first(motion, child)
 
 
 def _joint_lines(motion: Motion, joint: int) -> list[str]:
     channels = f"3 {_ROTATION_CHANNELS}" if joint else f"6 Xposition Yposition Zposition {_ROTATION_CHANNELS}"
     inner = [_offset_line(bone_offsets(motion)[joint]), f"CHANNELS {channels}"]
-    children = np.flatnonzero(motion.parents == joint)
+    children = np.flatnonzero(motion.parents == joint).tolist()
     for child in children:
         inner += _joint_lines(motion, child)
-    if not len(children):
+    if not children:
         # A head, hand or toe ends about twice as far from its joint as its centre of mass lies.
         inner += _block("End Site", [_offset_line(2 * motion.segment_com[joint])])
     return _block(f"{'JOINT' if joint else 'ROOT'} {motion.joint_names[joint]}", inner)

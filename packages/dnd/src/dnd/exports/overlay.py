@@ -27,6 +27,8 @@ _SMALLEST_ARROW_BODY_WEIGHTS = 0.02
 _NEAR_M = 0.1
 _SUBPIXEL_BITS = 4
 
+_Colour = tuple[int, int, int]
+
 
 def write_overlay(motion: Motion, body: Body, footage: Path, path: Path, *, progress: bool = False) -> None:
     """One frame for each row of the motion, at its rate, without sound. An arrow of 1 m is one body weight."""
@@ -66,8 +68,8 @@ def _draw_body(image: np.ndarray, motion: Motion, row: int, body: Body, intrinsi
     layer = np.zeros((*patch.shape[:2], 4), np.uint8)
     draw_mesh(layer, screen - [left, top, 0], faces, np.zeros((len(faces), 3, 2)), light, _BODY_COLOUR)
     # The layer is black where it is transparent, so a blur of all four channels softens its edge.
-    layer = cv2.GaussianBlur(layer, (3, 3), 0.6).astype(np.float32) * _BODY_OPACITY
-    patch[:] = patch * (1 - layer[..., 3:] / 255) + layer[..., :3]
+    soft = cv2.GaussianBlur(layer, (3, 3), 0.6).astype(np.float32) * _BODY_OPACITY
+    patch[:] = patch * (1 - soft[..., 3:] / 255) + soft[..., :3]
 
 
 def _draw_forces(image: np.ndarray, motion: Motion, row: int, loads: dict[str, Load], intrinsics: np.ndarray) -> None:
@@ -86,7 +88,7 @@ def _draw_forces(image: np.ndarray, motion: Motion, row: int, loads: dict[str, L
     _draw_labels(image, labels, unit)
 
 
-def _draw_arrow(image: np.ndarray, ends: np.ndarray, colour: tuple[int, int, int], unit: float) -> None:
+def _draw_arrow(image: np.ndarray, ends: np.ndarray, colour: _Colour, unit: float) -> None:
     """`unit` is a thousandth of the image's longer side."""
     length = float(np.linalg.norm(ends[1] - ends[0])) + 1e-9
     along = (ends[1] - ends[0]) / length
@@ -98,7 +100,7 @@ def _draw_arrow(image: np.ndarray, ends: np.ndarray, colour: tuple[int, int, int
     cv2.fillPoly(image, corners, colour, cv2.LINE_AA, _SUBPIXEL_BITS)
 
 
-def _draw_labels(image: np.ndarray, labels: list[tuple[str, tuple[int, ...], tuple[int, ...]]], unit: float) -> None:
+def _draw_labels(image: np.ndarray, labels: list[tuple[str, _Colour, _Colour]], unit: float) -> None:
     """Texts, each with its colour and its background's, down the top left corner."""
     font, scale, thickness, margin = cv2.FONT_HERSHEY_SIMPLEX, 0.7 * unit, max(1, round(1.5 * unit)), round(8 * unit)
     (least_width, height), _ = cv2.getTextSize("R 0000 N", font, scale, thickness)

@@ -18,6 +18,9 @@ MAX_BYTES = 24 * 2**20
 _SHORT_S = 180
 _SHORT, _LONG = (720, 30), (480, 15)  # Longest side in pixels, and frames per second.
 _MAX_BITS_PER_S = 3_000_000
+_MOST_HIDDEN_S = (
+    0.5  # A trimmed file keeps frames that it does not show. More than this must not travel on in a report.
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ def record_clip(footage: Footage, fps: float | None, target: Path) -> Iterator[t
     """
     source = footage.path
     is_small_file = source.is_file() and source.stat().st_size <= MAX_BYTES
-    if is_small_file and (fps is None or _has_rate(source, fps)) and _copy_stream(source, target):
+    if is_small_file and (fps is None or _has_rate(source, fps)) and _copy_stream(source, footage.clock.fps, target):
         yield Clip(target, footage.size), None
         return
     rate = footage.clock.fps
@@ -67,7 +70,7 @@ def _has_rate(source: Path, fps: float) -> bool:
         return False
 
 
-def _copy_stream(source: Path, target: Path) -> bool:
+def _copy_stream(source: Path, fps: float, target: Path) -> bool:
     """Copy the pictures of an 8-bit H.264 MP4 or MOV file, starting at time zero. False for any other file."""
     try:
         with av.open(f"file:{source.resolve()}", format="mov", metadata_errors="ignore") as original:
@@ -75,9 +78,9 @@ def _copy_stream(source: Path, target: Path) -> bool:
             if stream.codec_context.name != "h264" or stream.codec_context.pix_fmt not in ("yuv420p", "yuvj420p"):
                 return False
             packets = [packet for packet in original.demux(stream) if packet.size]
-            if any(packet.is_discard for packet in packets):
-                return False  # What was trimmed off must not travel on in a report.
-            start = min(packet.pts for packet in packets)  # type: ignore[type-var]
+            if sum(packet.is_discard for packet in packets) > _MOST_HIDDEN_S * fps:
+                return False
+            start = min(packet.pts for packet in packets if not packet.is_discard)  # type: ignore[type-var]
             with av.open(f"file:{target}", "w", format="mp4") as copy:
                 copied = copy.add_stream_from_template(stream)
                 for packet in packets:
