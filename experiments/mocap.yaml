@@ -1,4 +1,4 @@
-# The shipped model: open motion capture, sized for about 75 minutes on one CPU core.
+# The shipped model's first stage: open motion capture, sized for about 75 minutes on one CPU core.
 trainer:
   max_epochs: 40
 model:

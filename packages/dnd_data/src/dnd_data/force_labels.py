@@ -19,6 +19,8 @@ GROUNDED_CUTOFF_HZ, FLIGHT_CUTOFF_HZ = 4.2, 8.0
 NEAR_FLIGHT_S = 0.3
 SHARING_WIDTH_S = 0.045
 HEEL_RISE_S = 0.3
+# Averaged over the training walks' steps, the zero-moment point changes feet this much later than their motion shows.
+TRANSFER_LAG_S = 0.02
 TRANSFER_S = 0.2  # A slow walk's double support.
 
 
@@ -66,7 +68,8 @@ def _smooth_shares(loads: Tensor, readiness: Tensor, fps: float) -> Tensor:
     foot = readiness.amax(-1)
     since, until = _time_down(foot, fps), _time_down(foot.flip(0), fps).flip(0)
     down = torch.minimum(since, until)
-    passing = _shares(down.clamp(max=TRANSFER_S) ** 1.3)
+    lagging = torch.minimum((since - TRANSFER_LAG_S).maximum(0.1 * since), until + TRANSFER_LAG_S * foot.sqrt())
+    passing = _shares(lagging.clamp(max=TRANSFER_S) ** 1.3)
     settled = (down.amin(-1, keepdim=True) / TRANSFER_S - 0.5).clamp(0, 1)
     between_feet = torch.lerp(passing, _shares(smooth.sum(-1)), 0.25 + 0.75 * settled)
     return (between_feet[..., None] * _shares(smooth * (staying + 0.02) ** 3)).flatten(1)

@@ -16,13 +16,14 @@ from dnd.video.shake import shake_video
 from dnd_data.motion import Motion
 from dnd_data.names import LIMB_JOINTS, LIMB_NAMES
 from dnd_data.records import KeypointTrack
-from dnd_data.signals import bridge, interpolate, runs
+from dnd_data.signals import bridge, interpolate
 from dnd_models import metrics
 
 Reader = Callable[[Path], KeypointTrack]
 """A video to the track of its most prominent person."""
 
 SHAKE_DEGREES = 2.0
+ROOF_FLIGHT_S = (5.65, 6.31)  # Model-labelled, from the pictures.
 SQUAT_TRIAL = "opencap_s4/squats1"
 _ANKLES = [LIMB_NAMES.index(f"{side}_ankle") for side in ("left", "right")]
 _MEASURES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
@@ -83,10 +84,7 @@ def _score_views(scores: Scores, tracks: list[KeypointTrack], run: Estimator) ->
 
 
 def _score_flight(scores: Scores, motion: Motion) -> None:
-    """The flight is the longest stretch in which no contact is likely. Its length shows whether it is the real one."""
-    airborne = runs(motion.contact.max(-1) < 0.1)
-    start, stop = max(airborne, key=lambda span: span[1] - span[0], default=(0, 1))
-    scores.add("Roof jump, take-off (s)", start / motion.fps)
-    scores.add("Roof jump, flight (s)", (stop - start) / motion.fps)
-    largest = foot_forces(motion)[start:stop].sum(1).norm(dim=-1).max()
-    scores.add("Roof jump, largest force in flight (% of weight)", 100 * largest)
+    rows = (motion.time >= ROOF_FLIGHT_S[0]) & (motion.time <= ROOF_FLIGHT_S[1])
+    forces = foot_forces(motion)[rows & motion.present].sum(1).norm(dim=-1)
+    scores.add("Roof jump, frames of the flight with a result (%)", 100 * motion.present[rows].mean())
+    scores.add("Roof jump, largest force in them (% of weight)", 100 * forces.max() if len(forces) else np.nan)
