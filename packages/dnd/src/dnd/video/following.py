@@ -17,7 +17,7 @@ _LIMBS = [LANDMARK_NAMES.index(name) for name in LIMB_NAMES]
 _SEARCH_EVERY_S = 0.5
 _SEARCH_EAGERLY_EVERY_S = 0.09  # While nobody is in view, or somebody has just been lost.
 _EAGER_FOR_S = 1.5
-_RECOVER_FOR_S = 0.7
+_RECOVER_FOR_S, _RECOVER_EVERY_S, _RECOVER_IDLY_EVERY_S = 0.7, 0.03, 0.25
 _REMEMBERED_S, _MOST_REMEMBERED = 0.6, 16
 _CERTAIN = 0.9  # Of presence, for a sighting to be traced back in time.
 _SAME_BODY = 0.06  # Mean distance between two sightings' joints, as a share of the crop's side.
@@ -84,7 +84,9 @@ class Follower:
     def _look_for_others(self, index: int, image: Pyramid, *, everywhere: bool) -> None:
         now = self._times[index]
         self._lost = [lost for lost in self._lost if now - self._times[lost.stop - 1] < _RECOVER_FOR_S][-2:]
-        if self._lost and now - self._recovered_at > 0.03:
+        # Someone who is followed in a lost person's very place is most likely that person.
+        replaced = all(any(_apart(t.crops[-1], lost.crops[-1]) < _CROWDED for t in self._active) for lost in self._lost)
+        if self._lost and now - self._recovered_at > (_RECOVER_IDLY_EVERY_S if replaced else _RECOVER_EVERY_S):
             self._recovered_at = now
             self._lost = [lost for lost in self._lost if not self._recover(index, image, lost)]
         is_eager = not self._active or now - self._lost_at < _EAGER_FOR_S
