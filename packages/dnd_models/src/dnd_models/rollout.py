@@ -16,7 +16,7 @@ from dnd_data.kinematics import rotate, turn_root
 from dnd_data.names import GRAVITY, JOINT_NAMES
 from dnd_models.commands import Commands, make_commands
 from dnd_models.config import Method, Solver
-from dnd_models.ground import Sharing
+from dnd_models.ground import Sharing, share_force, support_from
 from dnd_models.network import Plan
 from dnd_models.records import WorldMotion
 
@@ -77,6 +77,8 @@ class Simulator:
                 if on_step is not None:
                     on_step()
             chunks.append([torch.stack(column, dim=1) for column in zip(*rows, strict=True)])
+        # The last frame leads nowhere, so it keeps the total force, as far as its own contacts can carry it.
+        force = share_force(force.sum(-2), self.plan.force[:, stop], support_from(self.plan.contact[:, stop]))
         chunks.append([last[:, None] for last in (state.q, state.com, force, residual)])
         q, com, force, residual = (torch.cat(column, dim=1) for column in zip(*chunks, strict=True))
         local = to_rotations(q, self.method.joints == "euler")

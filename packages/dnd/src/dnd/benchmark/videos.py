@@ -23,7 +23,7 @@ Reader = Callable[[Path], KeypointTrack]
 """A video to the track of its most prominent person."""
 
 SHAKE_DEGREES = 2.0
-ROOF_FLIGHT_S = (5.65, 6.31)  # Model-labelled, from the pictures.
+ROOF_FLIGHT_S = (5.59, 6.31)  # Model-labelled, from the pictures.
 SQUAT_TRIAL = "opencap_s4/squats1"
 _ANKLES = [LIMB_NAMES.index(f"{side}_ankle") for side in ("left", "right")]
 _MEASURES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
