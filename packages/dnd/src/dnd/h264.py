@@ -31,7 +31,8 @@ class H264Writer:
 
     def add(self, image: np.ndarray) -> None:
         planes = cv2.cvtColor(self.fit(image), cv2.COLOR_RGB2YUV_I420)
-        self._container.mux(self._stream.encode(av.VideoFrame.from_ndarray(planes, "yuv420p")))  # type: ignore[arg-type]
+        frame = av.VideoFrame.from_numpy_buffer(planes, "yuv420p")  # type: ignore[arg-type]
+        self._container.mux(self._stream.encode(frame))
 
     def __enter__(self) -> Self:
         return self
