@@ -8,7 +8,6 @@ import av
 import cv2
 import numpy as np
 from av.container import InputContainer
-from av.video.reformatter import VideoReformatter
 
 from dnd.video.clock import Clock
 from dnd.video.resolution import check_resolution
@@ -21,6 +20,24 @@ _QUARTER_TURNS = {1: cv2.ROTATE_90_COUNTERCLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.R
 _COPY_AGAIN = "Copy it again from the camera, or export it as H.264 in an MP4 file"
 _MISSING_END_S = 0.25
 _DECODING_THREADS = 2
+
+
+class _Converter:
+    """A filter graph reuses its buffers. With a new one for each frame, glibc's heap grows by megabytes a frame."""
+
+    def __init__(self, width: int, height: int) -> None:
+        self._scaling = f"{width}:{height}:flags=area"
+        self._layout: tuple[object, ...] = ()
+
+    def to_rgb(self, frame: av.VideoFrame) -> np.ndarray:
+        if (layout := (frame.width, frame.height, frame.format.name)) != self._layout:
+            self._layout, self._graph = layout, av.filter.Graph()
+            self._graph.threads = 1
+            source = self._graph.add("buffer", "video_size={}x{}:pix_fmt={}:time_base=1".format(*layout))
+            steps = (("scale", self._scaling), ("format", "rgb24"), ("buffersink", None))
+            self._graph.link_nodes(source, *(self._graph.add(*step) for step in steps)).configure()
+        self._graph.vpush(frame)
+        return self._graph.vpull().to_ndarray()
 
 
 class VideoFile:
@@ -46,7 +63,7 @@ class VideoFile:
 
     def images(self, size: tuple[int, int]) -> Iterator[np.ndarray]:
         width, height = size[::-1] if self._quarter_turns % 2 else size
-        reformatter, done, total = VideoReformatter(), 0, len(self.clock.frame_times)
+        converter, done, total = _Converter(width, height), 0, len(self.clock.frame_times)
         with self._opened() as (container, stream):
             # On other cores, decoding then runs beside the detector.
             stream.codec_context.thread_type, stream.codec_context.thread_count = "AUTO", _DECODING_THREADS
@@ -57,8 +74,7 @@ class VideoFile:
                     continue
                 if index - done > max(_MISSING_END_S * self.clock.fps, 3):
                     break
-                scaled = reformatter.reformat(frame, width, height, "rgb24", interpolation="AREA")
-                image = self._upright(scaled.to_ndarray())
+                image = self._upright(converter.to_rgb(frame))
                 # A stream that was cut without re-encoding has a few frames that cannot be decoded.
                 for _ in range(index + 1 - done):
                     yield image
