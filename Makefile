@@ -4,7 +4,6 @@ VENV ?= .venv
 TORCH_INDEX ?=
 # An experiment in experiments/, then any variants: EXP="3dpw no_ifc".
 EXP ?= mocap
-DATA ?=
 ARGS ?=
 SWEEP ?= learning_rate
 
@@ -13,6 +12,8 @@ PIP := $(BIN)/python -m pip install --quiet --constraint requirements.lock
 VARIANTS := no_ifc no_pct no_attention expected_contact accnet velnet no_planner no_force_labels
 # A variant on its own is an ablation on the open motion capture.
 STACK := $(if $(filter $(VARIANTS),$(firstword $(EXP))),mocap ablation,$(if $(filter ablation,$(firstword $(EXP))),mocap)) $(EXP)
+# The open motion capture is looked for in the checkout, then beside it.
+DATA ?= $(if $(filter mocap,$(firstword $(STACK))),$(firstword $(wildcard data/mocap ../shared/data/mocap)))
 SPACE := $(subst ,, )
 RUN ?= runs/$(subst $(SPACE),-,$(strip $(EXP)))
 CONFIGS := $(foreach name,base $(STACK),--config experiments/$(name).yaml) --trainer.default_root_dir "$(RUN)"
@@ -45,6 +46,8 @@ endif
 ablations: $(VENV)/.installed
 	$(BIN)/python -m dnd.benchmark.ablations $(if $(DATA),--data "$(DATA)") $(ARGS)
 
+# A sweep names its own experiment.
+sweep: STACK = $(shell grep -so mocap experiments/sweeps/$(SWEEP).yaml)
 sweep: $(VENV)/.installed
 	$(BIN)/python -m dnd.sweep experiments/sweeps/$(SWEEP).yaml $(if $(DATA),--data.root "$(DATA)") $(ARGS)
 

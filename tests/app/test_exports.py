@@ -5,6 +5,7 @@ import dataclasses
 import json
 import shutil
 import subprocess
+import sysconfig
 
 import numpy as np
 import pytest
@@ -52,9 +53,10 @@ def folder(motion, tmp_path_factory):
 
 
 def read_with_assimp(path, scratch):
-    if not shutil.which("assimp"):
-        pytest.skip("needs the assimp command")
-    subprocess.run(["assimp", "export", path, scratch / "scene.json", "-fassjson"], check=True, capture_output=True)
+    # The one that comes with pin. Version 5, which a system may have, misreads a glTF camera's field of view.
+    if not (assimp := shutil.which("assimp", path=sysconfig.get_path("scripts"))):
+        pytest.skip("needs the assimp command that is installed with pin")
+    subprocess.run([assimp, "export", path, scratch / "scene.json", "-fassjson"], check=True, capture_output=True)
     return json.loads((scratch / "scene.json").read_text())
 
 
