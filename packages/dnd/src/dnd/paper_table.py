@@ -12,6 +12,7 @@ import pytorch_lightning as pl
 from torch import distributed
 from tqdm import tqdm
 
+from dnd.exit_status import reports_input_errors
 from dnd.paper_scores import TIMED_WINDOW, Measures, Scorer
 from dnd_data.atomic import atomic_write
 from dnd_data.datasets import Mix
@@ -130,14 +131,11 @@ def _markdown(rows: dict[str, Row], columns: tuple[str, ...]) -> str:
     )
 
 
+@reports_input_errors
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m dnd.paper_table", description=compare.__doc__)
     parser.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="a folder that `make eval` has written to")
-    try:
-        print(compare(parser.parse_args(arguments).runs))
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 1
+    print(compare(parser.parse_args(arguments).runs))
     return 0
 
 

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from dnd.exit_status import reports_input_errors
 from dnd.experiment_file import read_settings
 from dnd_data.atomic import atomic_write
 from dnd_data.errors import InputError
@@ -113,6 +114,7 @@ def _score(path: Path, run: Path, metric: str) -> float | None:
     return logged[metric] if math.isfinite(logged[metric]) else None
 
 
+@reports_input_errors
 def main(arguments: list[str] | None = None) -> int:
     epilog = "Any other arguments go to every trial."
     parser = argparse.ArgumentParser("python -m dnd.sweep", description=__doc__, epilog=epilog, allow_abbrev=False)
@@ -120,11 +122,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--count", type=int, help="run only so many trials")
     parser.add_argument("--out", type=Path, help="the trials' folder; by default runs/sweeps/NAME")
     given, overrides = parser.parse_known_args(arguments)
-    try:
-        results = run_sweep(given.sweep, given.out or Path("runs/sweeps", given.sweep.stem), given.count, overrides)
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 1
+    results = run_sweep(given.sweep, given.out or Path("runs/sweeps", given.sweep.stem), given.count, overrides)
     print("\nBest first:")
     for result in results:
         score = "failed" if result["score"] is None else f"{result['score']:.5g}"

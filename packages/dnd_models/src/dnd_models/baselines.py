@@ -1,17 +1,14 @@
 """AccNet and VelNet: the paper's baselines, which regress the motion's derivatives and know nothing of forces."""
 
 import roma
-import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from dnd_data.kinematics import turn_root
-from dnd_models.ground import share_force, support_from
 from dnd_models.network import Plan
 from dnd_models.records import WorldMotion
 from dnd_models.rotations import accumulate
 from dnd_models.temporal import zero_linear
-from dnd_models.trajectory import needed_force
 
 
 class DirectIntegrator(nn.Module):
@@ -32,9 +29,7 @@ class DirectIntegrator(nn.Module):
         rotations = initial[:, :1] @ _accumulate_joints(steps)
         velocity = (plan.physics.velocity[:, :, None] @ plan.world_from_level.mT)[:, :-1]
         com = plan.path.com[:, :1] + pad((velocity / plan.fps + travel)[:, :, 0].cumsum(1), (0, 0, 1, 0))
-        wanted = needed_force(com, plan.fps)
-        force = share_force(wanted, plan.force, support_from(plan.contact))
-        return WorldMotion(rotations, com, force, torch.cat([wanted - force.sum(-2), torch.zeros_like(wanted)], dim=-1))
+        return plan.with_needed_forces(rotations, com)
 
 
 def _accumulate_joints(steps: Tensor) -> Tensor:

@@ -61,10 +61,14 @@ class Plan:
 
     def as_motion(self) -> WorldMotion:
         """The motion if the plan were followed exactly, which the first stage of training supervises."""
-        wanted = needed_force(self.path.com, self.fps)
+        return self.with_needed_forces(self.control.target, self.path.com)
+
+    def with_needed_forces(self, rotations: Tensor, com: Tensor) -> WorldMotion:
+        """Poses (B, T, 24, 3, 3) along a path (B, T, 3), with the forces that it needs, shared as planned."""
+        wanted = needed_force(com, self.fps)
         force = share_force(wanted, self.force, support_from(self.contact))
         unexplained = torch.cat([wanted - force.sum(-2), torch.zeros_like(wanted)], dim=-1)
-        return WorldMotion(self.control.target, self.path.com, force, unexplained)
+        return WorldMotion(rotations, com, force, unexplained)
 
 
 class Network(nn.Module):

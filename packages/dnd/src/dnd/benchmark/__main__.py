@@ -11,6 +11,7 @@ from dnd.benchmark.scores import Scores, estimator
 from dnd.benchmark.simulated import load_takes, score_takes
 from dnd.benchmark.streaming import streaming_estimator
 from dnd.benchmark.videos import score_videos
+from dnd.exit_status import reports_input_errors
 from dnd.video import read_video
 from dnd_data.atomic import atomic_write
 from dnd_data.body import Body, load_body
@@ -52,6 +53,7 @@ def _score(part: str, folder: Path, split: str, body: Body, checkpoint: Path | N
     return score_plates(trials, folder, run)
 
 
+@reports_input_errors
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m dnd.benchmark", description=__doc__)
     parser.add_argument("--run", type=Path, required=True, help="a training run's folder, which also gets the results")
@@ -63,11 +65,7 @@ def main(arguments: list[str] | None = None) -> int:
     weights = options.run / "model.safetensors"
     checkpoint = None if options.or_shipped and not weights.is_file() else weights
     print(f"Scoring {checkpoint or 'the shipped model'}.")
-    try:
-        benchmark(checkpoint, options.data, options.split, options.only, options.run)
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 1
+    benchmark(checkpoint, options.data, options.split, options.only, options.run)
     return 0
 
 

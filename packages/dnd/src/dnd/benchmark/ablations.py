@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from dnd.benchmark.plates import MOMENT_TRIAL, Trial, load_trials, noisy_trial
 from dnd.benchmark.plots import draw_forces, save
 from dnd.benchmark.scores import Estimator, estimator
-from dnd.benchmark.simulated import FPS, foot_forces, load_takes, score_takes
+from dnd.benchmark.simulated import FPS, foot_loads, load_takes, score_takes
+from dnd.exit_status import reports_input_errors
 from dnd_data.atomic import atomic_write
 from dnd_data.body import Body, load_body
 from dnd_data.errors import InputError
@@ -43,7 +44,7 @@ def score(takes: list[Take], trials: list[Trial], body: Body, run: Estimator) ->
     scores = score_takes(takes, body, run, "Scoring", brief=True)
     for index, trial in enumerate(trials):
         track = noisy_trial(trial, np.random.default_rng([index, 0]))[0]
-        scores.add(PLATES, trial.error(foot_forces(run(track, trial.mass)), FPS))
+        scores.add(PLATES, trial.error(foot_loads(run(track, trial.mass)), FPS))
     return {measure: scores.summary()[measure]["model"] for measure in COLUMNS}
 
 
@@ -81,6 +82,7 @@ def _start(take: Take) -> Take:
     return replace(take, **{key: getattr(take, key)[:FRAMES] for key in ("rotations", "pelvis", "contact", "force")})
 
 
+@reports_input_errors
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="python -m dnd.benchmark.ablations", description=__doc__, epilog="Other options go to every training run."
@@ -89,11 +91,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--out", type=Path, default=Path("runs/ablations"))
     parser.add_argument("--only", nargs="+", choices=RUNS, default=list(RUNS))
     options, overrides = parser.parse_known_args(arguments)
-    try:
-        compare(options.only, options.data, options.out, overrides)
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 1
+    compare(options.only, options.data, options.out, overrides)
     return 0
 
 

@@ -10,7 +10,7 @@ import torch
 from dnd.anatomy import leg_moments
 from dnd.benchmark.newton import newton_forces
 from dnd.benchmark.scores import Estimator, Scores
-from dnd.benchmark.simulated import FPS, film_keypoints, foot_forces
+from dnd.benchmark.simulated import FPS, film_keypoints, foot_loads
 from dnd.inputs import read_tracks
 from dnd_data.body import Body
 from dnd_data.errors import InputError
@@ -64,7 +64,7 @@ def score_plates(trials: list[Trial], folder: Path, run: Estimator) -> Scores:
     for trial in trials:
         motion = run(trial.track, trial.mass)
         measure = f"Force error, clean, {trial.activity} (%)"
-        scores.add(measure, trial.error(foot_forces(motion), motion.fps))
+        scores.add(measure, trial.error(foot_loads(motion), motion.fps))
         scores.add(measure, trial.newton_percent, "newton")
         if trial.name == MOMENT_TRIAL:
             moment_error = _moment_error(motion, folder / f"{trial.name}_id.sto")
@@ -73,7 +73,7 @@ def score_plates(trials: list[Trial], folder: Path, run: Estimator) -> Scores:
         measure = f"Force error, noisy and hand-held, {trial.activity} (%)"
         for draw in range(NOISE_DRAWS):
             track, in_world = noisy_trial(trial, np.random.default_rng([index, draw]))
-            scores.add(measure, trial.error(foot_forces(run(track, trial.mass)), FPS))
+            scores.add(measure, trial.error(foot_loads(run(track, trial.mass)), FPS))
             scores.add(measure, trial.error(torch.from_numpy(newton_forces(in_world, FPS)), FPS), "newton")
     return scores
 

@@ -8,6 +8,7 @@ import torch
 from tqdm import tqdm
 
 from dnd.benchmark.scores import Estimator, Scores
+from dnd.gait import foot_forces
 from dnd_data.body import Body, pose_joints
 from dnd_data.errors import InputError
 from dnd_data.handheld import CameraPath, scoring_camera, to_camera
@@ -63,9 +64,9 @@ def score_takes(takes: list[Take], body: Body, run: Estimator, title: str, brief
     return scores
 
 
-def foot_forces(motion: Motion) -> torch.Tensor:
+def foot_loads(motion: Motion) -> torch.Tensor:
     """The force on each foot, (T, 2, 3), in body weights."""
-    return torch.from_numpy(motion.grf[:, :4].reshape(-1, 2, 2, 3).sum(2) / (motion.mass * GRAVITY))
+    return torch.from_numpy(foot_forces(motion) / (motion.mass * GRAVITY))
 
 
 def _score_pose(scores: Scores, motion: Motion, track: KeypointTrack, truth: torch.Tensor) -> None:
@@ -106,4 +107,4 @@ def _score_physics(scores: Scores, motion: Motion, take: Take, joints: torch.Ten
 
 
 def _force_error(motion: Motion, take: Take) -> torch.Tensor:
-    return metrics.force_error(foot_forces(motion), take.force.unflatten(1, (2, 2)).sum(2).double())
+    return metrics.force_error(foot_loads(motion), take.force.unflatten(1, (2, 2)).sum(2).double())

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from dnd.benchmark.plates import Trial
 from dnd.benchmark.scores import Estimator, Scores
-from dnd.benchmark.simulated import FPS, foot_forces
+from dnd.benchmark.simulated import FPS, foot_loads
 from dnd.video.shake import shake_video
 from dnd_data.motion import Motion
 from dnd_data.names import LIMB_JOINTS, LIMB_NAMES
@@ -43,7 +43,7 @@ def score_videos(folder: Path, trials: list[Trial], read: Reader, run: Estimator
         motion = run(track, squat.mass)
         _score_joints(scores, motion, track, truth, ["mean", name])
         if name == "squat":
-            scores.add("Force error, squat (%)", squat.error(foot_forces(motion), motion.fps))
+            scores.add("Force error, squat (%)", squat.error(foot_loads(motion), motion.fps))
         else:
             scores.add("Distance walked, of 1.8 (m)", np.linalg.norm(motion.com[-1, :2] - motion.com[0, :2]))
         with tempfile.TemporaryDirectory() as scratch:
@@ -79,12 +79,12 @@ def _score_views(scores: Scores, tracks: list[KeypointTrack], run: Estimator) ->
         for name in ("PA-MPJPE", "WA-MPJPE100"):
             scores.add(f"{name} between Pose2Sim's views (mm)", 1000 * _MEASURES[name](*results))
             scores.add(f"{name} between Pose2Sim's views (mm)", 1000 * _MEASURES[name](*inputs), "input")
-        difference = metrics.force_error(foot_forces(ours)[rows], foot_forces(theirs)[rows])
+        difference = metrics.force_error(foot_loads(ours)[rows], foot_loads(theirs)[rows])
         scores.add("Force between Pose2Sim's views (%)", difference)
 
 
 def _score_flight(scores: Scores, motion: Motion) -> None:
     rows = (motion.time >= ROOF_FLIGHT_S[0]) & (motion.time <= ROOF_FLIGHT_S[1])
-    forces = foot_forces(motion)[rows & motion.present].sum(1).norm(dim=-1)
+    forces = foot_loads(motion)[rows & motion.present].sum(1).norm(dim=-1)
     scores.add("Roof jump, frames of the flight with a result (%)", 100 * motion.present[rows].mean())
     scores.add("Roof jump, largest force in them (% of weight)", 100 * forces.max() if len(forces) else np.nan)
