@@ -21,7 +21,7 @@ from dnd_data.names import LIMB_JOINTS
         (b"", "empty"),
         (b"Dear diary,\n", "no format"),
         (bytes(range(256)), "no format"),
-        (gzip.compress(b"HIERARCHY\n" * 99)[:-12], "gzip archive is cut short"),
+        (gzip.compress(b"HIERARCHY\n" * 99, mtime=0)[:-12], "gzip archive is cut short"),
     ],
 )
 def test_other_files_are_refused(content, cause):
