@@ -13,9 +13,9 @@ from dnd.video.blazepose import Pyramid
 from dnd.video.egomotion import camera_rotation
 from dnd.video.focal import choose_focal
 from dnd.video.shake import shake_video
-from dnd_data.handheld import scoring_camera
 from dnd_data.render import Lens
 from dnd_data.render.room import Room
+from dnd_data.simulate.cameras import scoring_camera
 
 FPS, FRAMES = 30, 120
 SEEDS = range(100, 110)

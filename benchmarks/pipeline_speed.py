@@ -22,17 +22,17 @@ import numpy as np
 import torch
 from PIL import Image
 
-from dnd.h264 import H264Writer
 from dnd.jobs import execute
 from dnd.jobs.plan import Job
 from dnd.options import Options
 from dnd.video.blazepose import FINDER_PX, BlazePose, Crop, Pyramid
+from dnd.video.h264 import H264Writer
 from dnd_data import procedural
 from dnd_data.body import load_body, pose_joints
-from dnd_data.handheld import look_at
 from dnd_data.limits import MAX_SECONDS, MAX_UNPACKED_BYTES
 from dnd_data.names import LIMB_JOINTS, LIMB_NAMES
 from dnd_data.render import Lens, render_frames
+from dnd_data.simulate.cameras import look_at
 
 FPS, SECONDS = 30, 6
 LONG_VIDEO_FPS = 10

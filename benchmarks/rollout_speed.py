@@ -8,8 +8,8 @@ from timing import least_seconds
 
 import rbdyn
 from dnd_data import procedural
-from dnd_data.simulation import crop, film
-from dnd_data.takes import make_take
+from dnd_data.labels.takes import make_take
+from dnd_data.simulate.filming import crop, film
 from dnd_models.module import DnD
 
 WINDOWS, FRAMES, TARGET = 32, 32, 5.0

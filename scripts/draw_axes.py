@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from dnd.exports.conventions import to_y_up
 from dnd_data import procedural
 from dnd_data.body import load_body
-from dnd_data.handheld import look_at
+from dnd_data.simulate.cameras import look_at
 
 COLOURS = {"x": "#d1342f", "y": "#1a8f3c", "z": "#1f6fd6"}
 VIEW = look_at(np.array([3.0, -4.2, 1.9]), np.zeros(3))

@@ -10,7 +10,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import dnd
-from dnd.gait import foot_forces
+from dnd.analysis.gait import foot_forces
 
 VIEWPORT = {"width": 1440, "height": 860}
 

@@ -5,8 +5,8 @@ import torch
 from scipy.spatial.transform import Rotation
 
 from dnd_data.body import load_body, pose_joints
+from dnd_data.body.points import turn_root
 from dnd_data.datasets.images import boxes_around, crop
-from dnd_data.kinematics import turn_root
 from dnd_data.render import Lens, render_frames
 from miniature import motion, smpl
 

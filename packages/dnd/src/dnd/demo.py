@@ -12,17 +12,17 @@ import torch
 from tqdm import tqdm
 
 from dnd import cli
-from dnd.h264 import H264Writer
+from dnd.video.detector_files import load_weights
 from dnd.video.focal import PHONE_FOCAL_PER_LONG_SIDE
-from dnd.video.weights import load_weights
-from dnd_data.atomic import atomic_write
+from dnd.video.h264 import H264Writer
 from dnd_data.body import Body, load_body
 from dnd_data.body.model import STANDARD_MASS
 from dnd_data.errors import InputError
-from dnd_data.handheld import CameraPath, scoring_camera
+from dnd_data.files.atomic import atomic_write
 from dnd_data.procedural import walk_and_jump
 from dnd_data.records import PoseTrack
 from dnd_data.render import Lens, render_frames
+from dnd_data.simulate.cameras import CameraPath, scoring_camera
 
 FPS = 30.0
 SECONDS = 6.7

@@ -13,10 +13,10 @@ from torch import distributed
 from tqdm import tqdm
 
 from dnd.exit_status import reports_input_errors
-from dnd.paper_scores import TIMED_WINDOW, Measures, Scorer
-from dnd_data.atomic import atomic_write
+from dnd.training.paper_scores import TIMED_WINDOW, Measures, Scorer
 from dnd_data.datasets import Mix
 from dnd_data.errors import InputError
+from dnd_data.files.atomic import atomic_write
 from dnd_models.module import DnD
 
 FORMAT_VERSION = 1

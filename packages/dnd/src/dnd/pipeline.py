@@ -7,8 +7,8 @@ from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
+from dnd.inputs.people import choose_people, describe_person
 from dnd.options import AnyPath, Backbone, CameraMode, Options, Person
-from dnd.people import choose_people, describe_person
 from dnd_data.errors import InputError
 from dnd_data.motion import Motion
 from dnd_data.records import KeypointTrack, Track
@@ -127,7 +127,7 @@ def _check_models(options: Options) -> None:
 
         inference_model(options.checkpoint)
     if options.backbone == "hybrik":
-        from dnd.backbone import load_backbone
+        from dnd.inputs.hybrik_track import load_backbone
 
         load_backbone(options.backbone_weights)
 
@@ -159,7 +159,7 @@ def _estimate(track: Track, options: Options, progress: bool) -> Motion:
 
     body = load_body(options.smpl)
     if options.backbone == "hybrik" and isinstance(track, KeypointTrack):
-        from dnd.backbone import backbone_track, load_backbone
+        from dnd.inputs.hybrik_track import backbone_track, load_backbone
 
         backbone = load_backbone(options.backbone_weights)
         track = backbone_track(track, track.source, backbone, body=body, fps=options.fps, progress=progress)

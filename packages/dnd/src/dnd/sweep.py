@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from dnd.exit_status import reports_input_errors
-from dnd.experiment_file import read_settings
-from dnd_data.atomic import atomic_write
+from dnd.training.experiment_file import read_settings
 from dnd_data.errors import InputError
+from dnd_data.files.atomic import atomic_write
 
 FORMAT_VERSION = 1
 MAX_TRIALS = 10_000

@@ -14,20 +14,20 @@ import torch
 from tqdm import tqdm
 
 from dnd.video.blazepose import BlazePose, Pyramid
+from dnd.video.camera_points import Keypoints, place
 from dnd.video.following import Follower
 from dnd.video.identity import identify
-from dnd.video.placement import Keypoints, place
 from dnd_data import procedural
-from dnd_data.atomic import atomic_write
 from dnd_data.body import Body, load_body
-from dnd_data.detector_errors import SHIPPED, DetectorErrors
+from dnd_data.body.points import body_keypoints, turn_root
 from dnd_data.errors import InputError
-from dnd_data.handheld import CameraPath, random_camera, to_camera
-from dnd_data.kinematics import body_keypoints, turn_root
-from dnd_data.mocap_folder import SPLITS, MocapFile, list_mocap
+from dnd_data.files.atomic import atomic_write
+from dnd_data.labels.takes import Take, make_take, vary
+from dnd_data.readers.mocap_folder import SPLITS, MocapFile, list_mocap
 from dnd_data.render import Lens, render_frames
-from dnd_data.simulation import STILL_SHARE
-from dnd_data.takes import Take, make_take, vary
+from dnd_data.simulate.cameras import CameraPath, random_camera, to_camera
+from dnd_data.simulate.detector_errors import SHIPPED, DetectorErrors
+from dnd_data.simulate.filming import STILL_SHARE
 
 FORMAT_VERSION = 1
 FPS = 30.0

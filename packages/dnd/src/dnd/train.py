@@ -17,10 +17,10 @@ from pytorch_lightning.callbacks import ProgressBar, TQDMProgressBar
 from pytorch_lightning.cli import LightningArgumentParser, LightningCLI
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
-from dnd import checkpoints
-from dnd.experiment_file import flattened, read_settings
 from dnd.paper_table import PaperTable
-from dnd.tracking import Records, closing_wandb, wandb_logger
+from dnd.training import checkpoints
+from dnd.training.experiment_file import flattened, read_settings
+from dnd.training.tracking import Records, closing_wandb, wandb_logger
 from dnd_data.datasets import Mix
 from dnd_data.errors import InputError
 

@@ -14,14 +14,14 @@ from torch.utils.data import DataLoader, Dataset
 from tqdm import tqdm
 
 from dnd_data import procedural
-from dnd_data.atomic import atomic_write
 from dnd_data.body import load_body
-from dnd_data.detector_errors import DetectorErrors
 from dnd_data.errors import InputError
-from dnd_data.mocap_folder import MocapFile, list_mocap
+from dnd_data.files.atomic import atomic_write
+from dnd_data.labels.takes import Take, make_take, vary
+from dnd_data.readers.mocap_folder import MocapFile, list_mocap
 from dnd_data.records import Batch
-from dnd_data.simulation import crop, film
-from dnd_data.takes import Take, make_take, vary
+from dnd_data.simulate.detector_errors import DetectorErrors
+from dnd_data.simulate.filming import crop, film
 
 FORMAT_VERSION = 1
 POSE_INPUT_SHARE = 0.08

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from dnd_data.atomic import atomic_write
 from dnd_data.errors import InputError
+from dnd_data.files.atomic import atomic_write
 from dnd_data.names import CONTACT_JOINTS, CONTACT_NAMES, JOINT_NAMES, PARENTS
 
 FORMAT_VERSION = 1

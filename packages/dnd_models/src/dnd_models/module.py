@@ -12,9 +12,9 @@ from torch.optim import Optimizer
 from dnd_data.body import load_body
 from dnd_data.records import Batch
 from dnd_models.config import Architecture, LossWeights, Method, Schedule
-from dnd_models.losses import Truth, compute_losses
-from dnd_models.model import Model, Prediction, model_input
-from dnd_models.optimizer import learning_rate, make_optimizers
+from dnd_models.inference import Model, Prediction, model_input
+from dnd_models.training.losses import Truth, compute_losses
+from dnd_models.training.optimizer import learning_rate, make_optimizers
 from dnd_models.weights import FORMAT_VERSION, copy_weights, describe, save_weights
 
 GRADIENT_NORM = 5.0

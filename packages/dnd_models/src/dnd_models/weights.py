@@ -10,10 +10,10 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor
 
-from dnd_data.atomic import atomic_write
 from dnd_data.errors import InputError
+from dnd_data.files.atomic import atomic_write
 from dnd_models.config import Architecture, Method
-from dnd_models.model import Model
+from dnd_models.inference import Model
 
 SHIPPED = Path(__file__).with_name("shipped") / "model.safetensors"
 FORMAT_VERSION = 1

@@ -13,9 +13,9 @@ from dnd.benchmark.streaming import streaming_estimator
 from dnd.benchmark.videos import score_videos
 from dnd.exit_status import reports_input_errors
 from dnd.video import read_video
-from dnd_data.atomic import atomic_write
 from dnd_data.body import Body, load_body
 from dnd_data.errors import InputError
+from dnd_data.files.atomic import atomic_write
 
 PARTS = ("mocap", "online", "forceplate", "video")
 

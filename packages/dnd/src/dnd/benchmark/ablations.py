@@ -15,10 +15,10 @@ from dnd.benchmark.plots import draw_forces, save
 from dnd.benchmark.scores import Estimator, estimator
 from dnd.benchmark.simulated import FPS, foot_loads, load_takes, score_takes
 from dnd.exit_status import reports_input_errors
-from dnd_data.atomic import atomic_write
 from dnd_data.body import Body, load_body
 from dnd_data.errors import InputError
-from dnd_data.takes import Take
+from dnd_data.files.atomic import atomic_write
+from dnd_data.labels.takes import Take
 
 VARIANTS = ("no_ifc", "no_pct", "no_attention", "expected_contact", "accnet", "velnet", "no_planner", "no_force_labels")
 RUNS = {"full": ((), 0), **{name: ((name,), 0) for name in VARIANTS}, "full-seed-1": ((), 1), "full-seed-2": ((), 2)}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dnd_data.geometry.signals import low_pass
 from dnd_data.names import GRAVITY, KEYPOINT_NAMES
-from dnd_data.signals import low_pass
 
 CUTOFF_HZ = 6.0
 PLANTED_M = 0.04

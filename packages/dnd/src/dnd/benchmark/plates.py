@@ -7,18 +7,18 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from dnd.anatomy import leg_moments
+from dnd.analysis.anatomy import leg_moments
 from dnd.benchmark.newton import newton_forces
 from dnd.benchmark.scores import Estimator, Scores
 from dnd.benchmark.simulated import FPS, film_keypoints, foot_loads
 from dnd.inputs import read_tracks
 from dnd_data.body import Body
 from dnd_data.errors import InputError
+from dnd_data.geometry.signals import interpolate, resample
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY
 from dnd_data.records import KeypointTrack
-from dnd_data.signals import interpolate, resample
-from dnd_models import metrics
+from dnd_models.training import metrics
 
 NOISE_DRAWS = 3
 MOMENT_TRIAL, MOMENT_TRIAL_HEIGHT_M = "gait2354_s01/walk", 1.80

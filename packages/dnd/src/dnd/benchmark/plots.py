@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from dnd.benchmark.plates import Trial, noisy_trial
 from dnd.benchmark.scores import Estimator
 from dnd.benchmark.simulated import foot_loads
-from dnd_data.atomic import atomic_write
+from dnd_data.files.atomic import atomic_write
 from dnd_data.motion import Motion
 
 _SHOWN = {"gait2354_s01/walk": "Walk", "bmclab_run/run": "Run", "opencap_s4/DJ2": "Drop jump"}

@@ -7,19 +7,19 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
+from dnd.analysis.gait import foot_forces
 from dnd.benchmark.scores import Estimator, Scores
-from dnd.gait import foot_forces
 from dnd_data.body import Body, pose_joints
+from dnd_data.body.points import body_keypoints
 from dnd_data.errors import InputError
-from dnd_data.handheld import CameraPath, scoring_camera, to_camera
-from dnd_data.kinematics import body_keypoints
-from dnd_data.mocap_folder import list_mocap
+from dnd_data.labels.takes import Take, make_take
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY, KEYPOINT_NAMES, LIMB_JOINTS, LIMB_NAMES
-from dnd_data.noise import scoring_noise
+from dnd_data.readers.mocap_folder import list_mocap
 from dnd_data.records import KeypointTrack
-from dnd_data.takes import Take, make_take
-from dnd_models import metrics
+from dnd_data.simulate.cameras import CameraPath, scoring_camera, to_camera
+from dnd_data.simulate.noise import scoring_noise
+from dnd_models.training import metrics
 
 FPS = 30.0
 HIPS = (0, 1)

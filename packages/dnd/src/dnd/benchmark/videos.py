@@ -13,11 +13,11 @@ from dnd.benchmark.plates import Trial
 from dnd.benchmark.scores import Estimator, Scores
 from dnd.benchmark.simulated import FPS, foot_loads
 from dnd.video.shake import shake_video
+from dnd_data.geometry.signals import bridge, interpolate
 from dnd_data.motion import Motion
 from dnd_data.names import LIMB_JOINTS, LIMB_NAMES
 from dnd_data.records import KeypointTrack
-from dnd_data.signals import bridge, interpolate
-from dnd_models import metrics
+from dnd_models.training import metrics
 
 Reader = Callable[[Path], KeypointTrack]
 """A video to the track of its most prominent person."""

@@ -7,12 +7,12 @@ from torch import Tensor
 
 import rbdyn
 from dnd.estimate.clock import Rows
-from dnd_data.articulation import articulate, contact_owners, to_configuration
 from dnd_data.body import Body, Skeleton, pose_joints
-from dnd_data.kinematics import centre_of_mass, rotate
+from dnd_data.body.articulation import articulate, contact_owners, to_configuration
+from dnd_data.body.points import centre_of_mass, rotate
+from dnd_data.geometry.signals import low_pass
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY
-from dnd_data.signals import low_pass
 
 # The centre of pressure may lie this far from a heel or toe point and still be under the sole.
 SOLE_RADIUS_M = 0.04

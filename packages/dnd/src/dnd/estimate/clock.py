@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
-from dnd_data.signals import interpolate, orthonormalize, resample_rotations
-from dnd_models.network import Plan
+from dnd_data.geometry.signals import interpolate, orthonormalize, resample_rotations
+from dnd_models.planning.plan import Plan
 from dnd_models.records import WorldMotion
 
 

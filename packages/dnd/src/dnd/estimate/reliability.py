@@ -6,11 +6,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from dnd.estimate.stretches import observed_rows, seen_points
+from dnd_data.geometry.signals import runs
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY, JOINT_NAMES, LIMB_NAMES
 from dnd_data.records import KeypointTrack, Track
-from dnd_data.signals import runs
-from dnd_models.trajectory import LONGEST_FLIGHT_S
+from dnd_models.planning.trajectory import LONGEST_FLIGHT_S
 
 RESIDUAL_FORCE = 0.15  # Body weights, over half a second.
 RESIDUAL_MOMENT_M = 0.12  # Body weights times metres, as a mean vector over a second: a seat, a rail or a wall.

@@ -11,15 +11,15 @@ from tqdm import tqdm
 
 from dnd.estimate.assemble import assemble
 from dnd.estimate.clock import Rows, on_input_clock, rows_of
-from dnd.estimate.placement import place_in_one_world
 from dnd.estimate.reliability import judged
 from dnd.estimate.shape import measure_shape, to_stature
 from dnd.estimate.stretches import SHORTEST_STRETCH_S, find_stretches, prepare
+from dnd.estimate.world import place_in_one_world
 from dnd_data.body import Body
 from dnd_data.errors import InputError
 from dnd_data.motion import Motion
 from dnd_data.records import PoseTrack, Track
-from dnd_models.model import Model
+from dnd_models.inference import Model
 from dnd_models.weights import load_model
 
 

@@ -8,11 +8,11 @@ from torch import Tensor
 
 from dnd.estimate.stretches import Stretch
 from dnd_data.body import Body
-from dnd_data.kinematics import body_keypoints
+from dnd_data.body.points import body_keypoints
+from dnd_data.geometry.observation import body_size
 from dnd_data.names import LIMB_JOINTS
-from dnd_data.observe import body_size
 from dnd_data.records import KeypointTrack, PoseTrack, Track
-from dnd_models.lifter import Lifter
+from dnd_models.networks.lifter import Lifter
 from dnd_models.records import Camera, Keypoints
 
 MEASURED_FRAMES = 900

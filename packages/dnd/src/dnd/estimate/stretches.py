@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dnd_data.handheld import escort_camera
+from dnd_data.geometry.observation import fill_gaps, stack_observation
+from dnd_data.geometry.signals import bridge, interpolate, orthonormalize, resample, resample_rotations, runs
 from dnd_data.names import LIMB_NAMES
-from dnd_data.observe import fill_gaps, stack_observation
 from dnd_data.records import KeypointTrack, PoseTrack, Track
-from dnd_data.signals import bridge, interpolate, orthonormalize, resample, resample_rotations, runs
+from dnd_data.simulate.cameras import escort_camera
 from dnd_models.records import Camera, InitialMotion, Keypoints
 
 LONGEST_BRIDGE_S = 0.5

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dnd.anatomy import cardan_angles
+from dnd.analysis.anatomy import cardan_angles
 from dnd.exports.conventions import bone_offsets, write_rows, y_up_animation
 from dnd_data.motion import Motion
 

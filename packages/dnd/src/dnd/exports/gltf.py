@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dnd.exports.conventions import Y_UP_FROM_WORLD, bone_offsets, held_rows, to_y_up, y_up_animation
-from dnd.surface import Surface
+from dnd.exports.surface import Surface
 from dnd_data.motion import Motion
 
 _COMPONENT_TYPES = {"uint8": 5121, "uint32": 5125, "float32": 5126}

@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from tqdm import tqdm
 
 from dnd.exports.loads import Load, combine_contacts, supports
-from dnd.h264 import H264Writer
 from dnd.video.footage import frames, open_footage
+from dnd.video.h264 import H264Writer
 from dnd_data.body import Body
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY

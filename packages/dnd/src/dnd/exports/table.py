@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dnd.anatomy import joint_coordinates, pelvis_angles
+from dnd.analysis.anatomy import joint_coordinates, pelvis_angles
 from dnd.exports.conventions import write_rows
 from dnd.exports.loads import combine_contacts, supports
 from dnd_data.motion import Motion

@@ -8,7 +8,7 @@ from typing import Any
 
 from dnd import __version__
 from dnd.jobs.plan import Job
-from dnd_data.atomic import atomic_write
+from dnd_data.files.atomic import atomic_write
 
 RECEIPT_NAME = ".finished.json"
 FORMAT_VERSION = 1

@@ -9,16 +9,16 @@ from dnd.exports.bvh import write_bvh
 from dnd.exports.gltf import write_gltf
 from dnd.exports.opensim import write_opensim
 from dnd.exports.overlay import write_overlay
+from dnd.exports.surface import rest_surface
 from dnd.exports.table import write_csv
 from dnd.jobs.plan import OUTPUT_FILES
 from dnd.jobs.receipt import RECEIPT_NAME
 from dnd.options import AnyPath
 from dnd.report.clip import Clip
 from dnd.report.writer import write_report
-from dnd.surface import rest_surface
-from dnd_data.atomic import atomic_files
 from dnd_data.body import Body, load_body
 from dnd_data.errors import InputError
+from dnd_data.files.atomic import atomic_files
 from dnd_data.motion import Motion
 
 

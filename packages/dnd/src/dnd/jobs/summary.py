@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from dnd.figures import describe, headline_figures
-from dnd.people import describe_person
+from dnd.analysis.headlines import describe, headline_figures
+from dnd.inputs.people import describe_person
 from dnd_data.motion import Motion
 from dnd_data.records import Track
 

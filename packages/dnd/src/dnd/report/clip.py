@@ -9,9 +9,9 @@ from pathlib import Path
 
 import av
 
-from dnd.h264 import H264Writer
 from dnd.pipeline import FrameListener
 from dnd.video.footage import Footage, frames, open_footage
+from dnd.video.h264 import H264Writer
 from dnd_data.errors import InputError
 
 MAX_BYTES = 24 * 2**20

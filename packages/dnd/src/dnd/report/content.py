@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dnd.anatomy import SIDES, forward_direction, joint_coordinates
-from dnd.gait import foot_forces, loaded_feet, summarize_gait
+from dnd.analysis.anatomy import SIDES, forward_direction, joint_coordinates
+from dnd.analysis.gait import foot_forces, loaded_feet, summarize_gait
+from dnd.exports.surface import Surface
 from dnd.report.clip import Clip
-from dnd.surface import Surface
+from dnd_data.geometry.signals import bridge, low_pass, runs
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY
-from dnd_data.signals import bridge, low_pass, runs
 
 _FOLLOW_CUTOFF_HZ = 0.4
 _MISSING = -32768

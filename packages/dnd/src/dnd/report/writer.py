@@ -8,10 +8,10 @@ from pathlib import Path
 
 import jinja2
 
-from dnd.figures import describe, headline_figures
+from dnd.analysis.headlines import describe, headline_figures
+from dnd.exports.surface import Surface
 from dnd.report.clip import Clip
 from dnd.report.content import page_content
-from dnd.surface import Surface
 from dnd_data.motion import Motion
 
 _PAGE = files("dnd.report") / "page"

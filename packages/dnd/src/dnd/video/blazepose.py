@@ -16,7 +16,7 @@ import numpy as np
 from ai_edge_litert.interpreter import Interpreter
 from scipy.special import expit
 
-from dnd.video.weights import HOW_TO_SUPPLY, load_weights
+from dnd.video.detector_files import HOW_TO_SUPPLY, load_weights
 from dnd_data.errors import InputError
 
 _PAIRED = ("shoulder", "elbow", "wrist", "pinky", "index", "thumb", "hip", "knee", "ankle", "heel", "foot_index")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnd_data.signals import interpolate
+from dnd_data.geometry.signals import interpolate
 
 _USUAL_RATES = np.array([10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 90, 100, 120, 200, 240.0])
 _USUAL_RATES = np.concatenate([_USUAL_RATES, np.array([24, 30, 60, 120, 240]) / 1.001])

@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dnd.h264 import H264Writer
+from dnd.video.camera_points import pinhole
 from dnd.video.focal import PHONE_FOCAL_PER_LONG_SIDE
 from dnd.video.footage import frames, open_footage
-from dnd.video.placement import pinhole
-from dnd_data.atomic import atomic_write
-from dnd_data.signals import smooth_noise
+from dnd.video.h264 import H264Writer
+from dnd_data.files.atomic import atomic_write
+from dnd_data.geometry.signals import smooth_noise
 
 _SWAY_S, _TREMOR_S, _TREMOR_SHARE = 20 / 30, 3 / 30, 0.16  # As for the simulated camera that accuracy is scored on.
 

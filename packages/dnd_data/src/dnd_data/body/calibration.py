@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from scipy.spatial.transform import Rotation
 
 from dnd_data.body.retarget import ANKLES, BALLS, CHEST, ELBOWS, HANDS, HEAD, HIPS, KNEES, PELVIS, SHOULDERS, WRISTS
-from dnd_data.directions import X, Y, Z, across, dot, frame_from, ramp, swing, turned, unit
+from dnd_data.geometry.directions import X, Y, Z, across, dot, frame_from, ramp, swing, turned, unit
 
 _UP = np.array([0.0, 0.0, 1.0])
 _OUTWARD = np.array([[1.0], [-1.0]])

@@ -6,7 +6,7 @@ is the joint. Its moments are a sum over tetrahedra, and a segment's are those o
 
 import numpy as np
 
-from dnd_data.body.kinematics import ANCESTRY
+from dnd_data.body.posing import ANCESTRY
 from dnd_data.names import JOINT_NAMES, PARENTS
 
 # kg/m³, near the values of Dempster (1955). The chest is light because of the lungs.

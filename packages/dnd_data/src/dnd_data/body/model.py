@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from dnd_data.body.inertia import inertia_basis
-from dnd_data.body.kinematics import pose_joints
 from dnd_data.body.landmarks import landmark_bases
+from dnd_data.body.posing import pose_joints
 from dnd_data.body.proportions import fit_lengths, measure_lengths
 from dnd_data.names import PARENTS
 

@@ -5,7 +5,7 @@ import torch
 from scipy.spatial.transform import Rotation
 
 from dnd_data.body.model import Body
-from dnd_data.directions import across, swing, turned, unit
+from dnd_data.geometry.directions import across, swing, turned, unit
 from dnd_data.names import JOINT_NAMES, PARENTS
 
 

@@ -12,8 +12,8 @@ from torch import Tensor
 
 from dnd_data.body.model import Body
 from dnd_data.errors import InputError
+from dnd_data.files import safe_pickle
 from dnd_data.names import PARENTS
-from dnd_data.readers import safe_pickle
 
 GENDERS = ("neutral", "female", "male")
 _REMEDY = "Register at https://smpl.is.tue.mpg.de, and unpack version 1.1.0 of the Python models there"

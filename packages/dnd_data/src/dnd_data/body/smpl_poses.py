@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from dnd_data.body.kinematics import pose_joints
 from dnd_data.body.loading import FREE_BODY_NAME
 from dnd_data.body.model import Body
+from dnd_data.body.posing import pose_joints
 from dnd_data.body.retarget import retarget
 from dnd_data.names import JOINT_NAMES
 

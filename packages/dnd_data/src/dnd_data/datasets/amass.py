@@ -12,10 +12,10 @@ from dnd_data.body import load_body, pose_joints
 from dnd_data.datasets.clips import Clip
 from dnd_data.datasets.sources import Download, Settings, Source, Split, smpl_clip
 from dnd_data.errors import InputError
+from dnd_data.geometry.signals import runs
+from dnd_data.labels.takes import make_take
 from dnd_data.readers.estimators import amass as amass_file
 from dnd_data.records import PoseTrack
-from dnd_data.signals import runs
-from dnd_data.takes import make_take
 
 DOWNLOAD = Download("AMASS", ("amass",), "https://amass.is.tue.mpg.de")
 # The usual split by subset, under the names of both releases. All other subsets train.

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from dnd_data.datasets.images import Images
-from dnd_data.signals import bridge, interpolate, orthonormalize, resample, resample_rotations
+from dnd_data.geometry.signals import bridge, interpolate, orthonormalize, resample, resample_rotations
 
 ROTATION_FIELDS = ("rotations", "camera_rotation", "initial_rotations")
 SMOOTH_FIELDS = ("joints", "h36m_joints", "camera_position", "boxes", "initial_pelvis")

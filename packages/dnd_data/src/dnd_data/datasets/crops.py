@@ -9,12 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dnd_data.body.points import mirror_pose, turn_root
 from dnd_data.datasets.images import crop
 from dnd_data.datasets.sampling import MixedData
 from dnd_data.datasets.sources import Settings, Split
 from dnd_data.datasets.store import Store, StoredClip
 from dnd_data.errors import InputError
-from dnd_data.kinematics import mirror_pose, turn_root
 from dnd_data.names import JOINT_NAMES, mirror_order
 
 

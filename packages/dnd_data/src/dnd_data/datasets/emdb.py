@@ -11,7 +11,7 @@ from dnd_data.datasets.clips import Clip
 from dnd_data.datasets.images import Images
 from dnd_data.datasets.sources import Download, Settings, Source, Split, filmed, smpl_clip
 from dnd_data.errors import InputError
-from dnd_data.readers import safe_pickle
+from dnd_data.files import safe_pickle
 from dnd_data.readers.estimators.amass import read_gender
 from dnd_data.readers.estimators.fields import pose_matrices
 

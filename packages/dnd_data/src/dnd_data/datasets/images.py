@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from dnd_data.errors import InputError
-from dnd_data.signals import bridge
+from dnd_data.geometry.signals import bridge
 
 FLESH_M = 0.12  # From the outermost joints to the body's outline.
 BOX_MARGIN = 1.25

@@ -4,7 +4,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from dnd_data.datasets.backbone import Backbone, BackboneCache
+from dnd_data.datasets.backbone_cache import Backbone, BackboneCache
 from dnd_data.datasets.sampling import MixedData
 from dnd_data.datasets.sources import Settings, Split
 from dnd_data.datasets.store import Store

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from dnd_data.atomic import atomic_write
 from dnd_data.datasets import amass, emdb, human36m, threedpw
-from dnd_data.datasets.backbone import BackboneCache, digest
+from dnd_data.datasets.backbone_cache import BackboneCache, digest
 from dnd_data.datasets.clips import FRAME_FIELDS, Clip
 from dnd_data.datasets.images import Images
 from dnd_data.datasets.sources import Settings, Source, Split
 from dnd_data.errors import InputError
-from dnd_data.signals import runs
+from dnd_data.files.atomic import atomic_write
+from dnd_data.geometry.signals import runs
 
 FORMAT_VERSION = 1
 READERS: dict[str, Callable[[Settings, Split], list[Source]]] = {

@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 
 from dnd_data.body import load_body
+from dnd_data.body.points import turn_root
 from dnd_data.datasets.clips import Clip
 from dnd_data.datasets.store import StoredClip
-from dnd_data.kinematics import turn_root
+from dnd_data.labels.takes import Take
 from dnd_data.readers.estimators.hybrik import CROP_FOCAL
 from dnd_data.records import Batch
-from dnd_data.simulation import film
-from dnd_data.takes import Take
+from dnd_data.simulate.filming import film
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import torch
 
 from dnd_data.body import Body, pose_joints
 from dnd_data.body.retarget import ANKLES, BALLS, HIPS, KNEES, PELVIS
-from dnd_data.directions import X, Y, Z, frame_from, turned, unit
+from dnd_data.geometry.directions import X, Y, Z, frame_from, turned, unit
 
 LEG_JOINTS = [*HIPS, *KNEES, *ANKLES, *BALLS]
 

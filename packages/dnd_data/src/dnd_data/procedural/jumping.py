@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnd_data.body import Body
-from dnd_data.directions import Y, ramp
+from dnd_data.geometry.directions import Y, ramp
 from dnd_data.names import GRAVITY
 from dnd_data.procedural.figure import Figure
 from dnd_data.procedural.performance import perform

@@ -5,7 +5,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from dnd_data.body.retarget import CHEST, COLLARS, ELBOWS, HEAD, NECK, PELVIS, SHOULDERS, SPINE1, SPINE2, WRISTS
-from dnd_data.directions import X, Y, Z, about, ramp, turned
+from dnd_data.geometry.directions import X, Y, Z, about, ramp, turned
 from dnd_data.names import GRAVITY, JOINT_NAMES, PARENTS
 from dnd_data.procedural.balance import counter_lean, horizontal_path, vertical_path
 from dnd_data.procedural.curve import minimum_jerk

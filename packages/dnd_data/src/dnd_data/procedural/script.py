@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dnd_data.directions import Y, Z, about, turned
+from dnd_data.geometry.directions import Y, Z, about, turned
 from dnd_data.procedural.curve import Curve
 from dnd_data.procedural.figure import Figure
 

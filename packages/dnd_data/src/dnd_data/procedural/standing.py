@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dnd_data.body import Body
-from dnd_data.directions import Z
+from dnd_data.geometry.directions import Z
 from dnd_data.procedural.curve import Curve
 from dnd_data.procedural.figure import Figure
 from dnd_data.procedural.performance import perform

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dnd_data.body import Body
-from dnd_data.directions import Y, Z
+from dnd_data.geometry.directions import Y, Z
 from dnd_data.procedural.figure import Figure
 from dnd_data.procedural.jumping import Jumper
 from dnd_data.procedural.performance import perform

@@ -8,8 +8,8 @@ import numpy as np
 from dnd_data.body import Body
 from dnd_data.body.calibration import anatomical_frames
 from dnd_data.body.retarget import ANKLES, BALLS, ELBOWS, HIPS, KNEES, SHOULDERS, WRISTS, retarget
-from dnd_data.directions import dot, unit
 from dnd_data.errors import InputError
+from dnd_data.geometry.directions import dot, unit
 from dnd_data.names import JOINT_NAMES, LIMB_JOINTS
 from dnd_data.readers.bvh_file import BvhFile, parse_bvh
 from dnd_data.readers.bvh_skeleton import locate_joints

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dnd_data.directions import across, dot, frame_from, ramp, turned, unit
+from dnd_data.geometry.directions import across, dot, frame_from, ramp, turned, unit
 from dnd_data.readers.point_names import SIDES
 
 Points = dict[str, np.ndarray]

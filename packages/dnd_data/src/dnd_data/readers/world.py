@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dnd_data.directions import dot, unit
 from dnd_data.errors import InputError
+from dnd_data.geometry.directions import dot, unit
 
 UP_AXES = {"+y": (0, 1, 0), "+z": (0, 0, 1), "+x": (1, 0, 0), "-y": (0, -1, 0), "-z": (0, 0, -1), "-x": (-1, 0, 0)}
 

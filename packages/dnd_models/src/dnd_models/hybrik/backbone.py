@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from dnd_data.datasets.backbone import Backbone
+from dnd_data.datasets.backbone_cache import Backbone
 from dnd_data.datasets.images import crop
+from dnd_models.hybrik.loading import load_hybrik
 from dnd_models.hybrik.network import HybrIK
-from dnd_models.hybrik.weights import load_hybrik
 
 CROPS_AT_ONCE = {"cpu": 4, "cuda": 32}  # The heatmaps of one crop take 30 MB.
 

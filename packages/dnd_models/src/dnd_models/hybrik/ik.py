@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from dnd_data.body import Body, pose_joints
-from dnd_data.kinematics import attached_points
+from dnd_data.body.points import attached_points
 from dnd_data.names import PARENTS
 
 TIP_PARENTS = (15, 22, 23, 10, 11)

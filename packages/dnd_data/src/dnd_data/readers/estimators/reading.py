@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dnd_data.errors import InputError
-from dnd_data.readers import safe_pickle
+from dnd_data.files import safe_pickle
 from dnd_data.readers.estimators import amass, gvhmr, hybrik, phalp, tram, vibe, wham
 from dnd_data.readers.estimators.result import Result
 from dnd_data.readers.npz import array_names

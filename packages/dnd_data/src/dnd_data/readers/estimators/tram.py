@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dnd_data.errors import InputError
-from dnd_data.readers import safe_pickle
+from dnd_data.files import safe_pickle
 from dnd_data.readers.estimators.fields import Fields
 from dnd_data.readers.estimators.result import Person, Result
 

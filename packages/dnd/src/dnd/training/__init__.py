@@ -1,0 +1,1 @@
+"""What `python -m dnd.train` needs around Lightning: experiment files, checkpoints, logs and the paper's scores."""

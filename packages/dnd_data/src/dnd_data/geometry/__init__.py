@@ -1,0 +1,1 @@
+"""Directions, filters and gaps, on plain NumPy arrays."""

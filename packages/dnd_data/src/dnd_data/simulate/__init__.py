@@ -1,0 +1,1 @@
+"""Simulated cameras and estimators, which turn clean motion into training input."""

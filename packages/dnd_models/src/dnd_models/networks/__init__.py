@@ -1,0 +1,1 @@
+"""The learned parts: the lifter, DyNet and the attentive PD controller."""

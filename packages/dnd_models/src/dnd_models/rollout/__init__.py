@@ -1,0 +1,1 @@
+"""The simulation that turns a plan's forces and torques into the motion."""

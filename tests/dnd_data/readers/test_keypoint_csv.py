@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.captured import FPS, Y_UP, csv_rows, csv_text, in_camera, keypoints
+from support.read_checks import assert_read_or_refused, assert_refused, damaged, read, savers
+
+from dnd_data.names import KEYPOINT_NAMES
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+POINTS = keypoints()
+ROWS = csv_rows(POINTS)
+CLEAN = csv_text(ROWS)
+
+
+def assert_reads(content, expected=POINTS, **options):
+    track = read(content, **options)
+    assert track.fps == FPS
+    np.testing.assert_allclose(track.points, expected, atol=1e-5)
+    return track
+
+
+@given(
+    pattern=st.sampled_from(["{name}_{axis}", "{name}.{axis}", "{axis}_{name}", "{name}{axis}", " {name} {axis} "]),
+    case=st.sampled_from([str.lower, str.upper, str.title]),
+    marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,"]),
+    scale=st.sampled_from([1, 100, 1000]),
+    axes=st.sampled_from(["z up", "y up", "camera"]),
+    blank=st.sampled_from(["", "NaN", "NA", "0"]),
+    order=st.permutations(range(len(ROWS[0]))),
+    title=st.sampled_from(["", "Séance 3\n\n", "# walk, left to right\n"]),
+    is_quoted=st.booleans(),
+    save=savers(),
+)
+@settings(max_examples=40)
+def test_every_dialect_gives_the_same_points(pattern, case, marks, scale, axes, blank, order, title, is_quoted, save):
+    expected = in_camera(POINTS) if axes == "camera" else POINTS.copy()
+    expected[4:7, 9] = np.nan
+    rows = csv_rows(scale * (expected @ Y_UP.T if axes == "y up" else expected), pattern, blank)
+    rows = [[case(cell) for cell in rows[0]], *([cell.replace(".", marks[1]) for cell in row] for row in rows[1:])]
+    rows = [[f'"{row[column]}"' if is_quoted else row[column] for column in order] for row in rows]
+    track = assert_reads(save(title + csv_text(rows, marks[0])), expected)
+    assert track.frame == ("camera" if axes == "camera" else "world")
+
+
+def test_names_may_stand_above_axes():
+    names = ["time", *(cell for name in KEYPOINT_NAMES for cell in (name, "", ""))]
+    assert_reads(csv_text([names, ["", *"XYZ" * len(KEYPOINT_NAMES)], *ROWS[1:]]))
+
+
+def test_a_row_of_units_is_obeyed():
+    header, *rows = csv_rows(40 * POINTS, times=1000 * np.arange(len(POINTS)) / FPS)
+    assert_reads(csv_text([header, ["ms"] + ["cm"] * (len(header) - 1), *rows]), 0.4 * POINTS)
+
+
+@pytest.mark.parametrize("fps", [None, FPS])
+def test_skipped_rows_become_gaps(fps):
+    expected = POINTS.copy()
+    expected[10:13] = np.nan
+    assert_reads(csv_text(ROWS[:11] + ROWS[14:]), expected, fps=fps)
+
+
+def test_the_rate_can_replace_the_times():
+    assert_refused(csv_text(row[1:] for row in ROWS), "--fps")
+    assert_reads(csv_text(row[1:] for row in ROWS), fps=FPS)
+    assert_reads(csv_text([ROWS[0], *(["noon", *row[1:]] for row in ROWS[1:])]), fps=FPS)
+
+
+def test_uneven_times_are_resampled():
+    times = (np.arange(40) + 0.2 * np.sin(np.arange(40) * np.pi * 20 / 39)) / FPS
+    track = read(csv_text(csv_rows(POINTS[0] + times[:, None, None] * [1, 0, 0], times=times)))
+    np.testing.assert_allclose(track.points[:, 0, 0] - POINTS[0, 0, 0], np.arange(40) / track.fps, atol=2e-4)
+    assert any("uneven" in notice for notice in track.notices)
+
+
+def test_thousands_separators_are_never_read_as_decimals():
+    rows = [ROWS[0][1:], *([f"{1000 * x:,.0f}" for x in row.ravel()] for row in POINTS)]
+    assert_refused(csv_text(rows, ";"), "thousands", fps=FPS)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (CLEAN[: len(CLEAN) // 2], "values for 76 columns"),
+        (csv_text(ROWS[:1]), "no frames"),
+        (CLEAN.replace("left_knee", "tail"), "left_knee"),
+        (CLEAN.replace("_z", "_score"), "image points alone"),
+        (CLEAN.replace(ROWS[3][5], "#DIV/0!"), "line 4 has '#DIV/0!'"),
+        (csv_text(ROWS + ROWS[1:]), "one person to a file"),
+        (csv_text(csv_rows(POINTS / 0.0254)), "not clearly in metres"),
+        (csv_text(csv_rows(POINTS - POINTS[:, :2].mean(1, keepdims=True))), "hip-centred"),
+        (csv_text(csv_rows(POINTS[..., [0, 2, 1]])), "left-handed"),
+    ],
+    ids=lambda value: value[:20] if len(value) < 50 else "",
+)
+def test_refusals_name_the_cause(text, cause):
+    assert_refused(text, cause)
+
+
+@given(damaged(CLEAN, CLEAN.index("\n") + 20))
+@settings(max_examples=150)
+def test_damage_never_crashes(text):
+    assert_read_or_refused(text)

@@ -1,0 +1,1 @@
+"""Motions, files and checks that several tests share."""
