@@ -73,7 +73,8 @@ class HybrIK(nn.Module):
     def forward(self, crops: Tensor) -> Prediction:
         """Read RGB crops, (B, S, S, 3), of bytes."""
         pixels = (crops / 255 - self.init_cam.new_tensor(PIXEL_MEAN)) / self.init_cam.new_tensor(PIXEL_DEVIATION)
-        features = self.preact(rearrange(pixels, "b h w c -> b c h w"))
+        # On channels-last input of few channels, the backward pass of torch 2.13 corrupts the heap without AVX-512.
+        features = self.preact(rearrange(pixels, "b h w c -> b c h w").contiguous())
         logits = self.final_layer(self.deconv_layers(features))
         pooled = self.drop(self.fc2(self.drop(self.fc1(features.mean((2, 3))))))
         return Prediction(
