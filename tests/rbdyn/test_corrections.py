@@ -33,7 +33,7 @@ def test_row_1_jacobians_are_the_derivatives_of_the_poses(joint):
     assert torch.linalg.matrix_rank(rbdyn.mass_matrix(model, q)) == 75
 
 
-def test_row_2_each_segment_has_its_own_centre_of_mass_and_inertia():
+def test_row_2_each_segment_has_its_own_center_of_mass_and_inertia():
     q, v, _ = random_state(HUMAN)
     rotations, centres, velocities, spins = segment_velocities(HUMAN, q, v)
     local = spins[:, None] @ rotations

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from dnd_data import procedural
 from dnd_data.body import load_body, pose_joints
-from dnd_data.body.points import body_keypoints, centre_of_mass, contact_points
+from dnd_data.body.points import body_keypoints, center_of_mass, contact_points
 from dnd_data.errors import InputError
 from dnd_data.geometry.signals import bridge, resample, smooth_noise
 from dnd_data.labels.contacts import fit_floor, label_contacts
@@ -62,7 +62,7 @@ def test_a_low_but_swinging_foot_is_not_in_contact():
 
 
 def test_force_labels_give_the_motion_its_momentum(body, take):
-    velocity = centre_of_mass(*posed(body, take)).diff(dim=0) * 30
+    velocity = center_of_mass(*posed(body, take)).diff(dim=0) * 30
     impulse = ((take.force.sum(1) - torch.tensor([0.0, 0.0, 1.0])) * GRAVITY / 30)[1:-1].cumsum(0)
     assert (velocity[1:] - velocity[0]).abs().max() > 1.5
     assert (velocity[1:] - velocity[0] - impulse).abs().mean() < 0.15

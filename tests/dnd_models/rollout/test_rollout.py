@@ -37,7 +37,7 @@ def motion(plan):
     return roll_out(plan, Method(), sample=False)
 
 
-def test_nothing_but_the_reported_forces_moves_the_centre_of_mass(motion):
+def test_nothing_but_the_reported_forces_moves_the_center_of_mass(motion):
     acceleration = motion.com.diff(n=2, dim=1) * 30**2 / GRAVITY
     torch.testing.assert_close(acceleration, (motion.force.sum(2) + motion.residual[..., :3] - UP)[:, 1:-1])
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from dnd_data.body import Body, pose_joints
-from dnd_data.body.points import centre_of_mass, turn_root
+from dnd_data.body.points import center_of_mass, turn_root
 from dnd_data.names import CONTACT_NAMES
 from dnd_data.records import Batch
 from dnd_models.config import Architecture, Method
@@ -27,7 +27,7 @@ class Prediction:
         """Local rotations (B, T, 24, 3, 3) and the pelvis (B, T, 3)."""
         skeleton, motion = self.plan.skeleton, self.motion
         posed = pose_joints(skeleton.rest_joints[:, None], motion.rotations, torch.zeros_like(motion.com))
-        return motion.rotations, motion.com - centre_of_mass(skeleton, *posed)
+        return motion.rotations, motion.com - center_of_mass(skeleton, *posed)
 
     def in_camera(self) -> tuple[Tensor, Tensor]:
         """The same, in the camera frame."""

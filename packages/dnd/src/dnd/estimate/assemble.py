@@ -9,7 +9,7 @@ import rbdyn
 from dnd.estimate.clock import Rows
 from dnd_data.body import Body, Skeleton, pose_joints
 from dnd_data.body.articulation import articulate, contact_owners, to_configuration
-from dnd_data.body.points import centre_of_mass, rotate
+from dnd_data.body.points import center_of_mass, rotate
 from dnd_data.geometry.signals import low_pass
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY
@@ -73,7 +73,7 @@ def _columns(rows: Rows, skeleton: Skeleton, model: rbdyn.Model, fps: float) -> 
         torch.tensor(values) for values in (rows.rotations, rows.com, rows.camera_rotation, rows.camera_position)
     )
     orientations, about_pelvis = pose_joints(skeleton.rest_joints, rotations, torch.zeros_like(com))
-    pelvis = com - centre_of_mass(skeleton, orientations, about_pelvis)
+    pelvis = com - center_of_mass(skeleton, orientations, about_pelvis)
     joints = about_pelvis + pelvis[:, None]
     mass = skeleton.segment_mass.sum()
     grf = torch.tensor(rows.force) * mass * GRAVITY

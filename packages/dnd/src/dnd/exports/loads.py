@@ -11,7 +11,7 @@ class Load(NamedTuple):
     """Each (T, 3), in the world."""
 
     force: np.ndarray
-    centre_of_pressure: np.ndarray
+    center_of_pressure: np.ndarray
     torque: np.ndarray
     """About the centre of pressure. With it, the load has exactly the moment of the separate forces."""
 

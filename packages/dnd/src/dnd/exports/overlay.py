@@ -77,7 +77,7 @@ def _draw_forces(image: np.ndarray, motion: Motion, row: int, loads: dict[str, L
     labels = []
     for name, load in loads.items():
         colour = _ARROW_COLOURS.get(name.partition("_")[0], _ARROW_COLOURS["other"])
-        force, start = load.force[row] / weight, load.centre_of_pressure[row]
+        force, start = load.force[row] / weight, load.center_of_pressure[row]
         ends = _on_screen(_in_camera(np.stack([start, start + force]), motion, row), intrinsics)
         if np.linalg.norm(force) > _SMALLEST_ARROW_BODY_WEIGHTS and ends[:, 2].min() > _NEAR_M:
             _draw_arrow(image, ends[:, :2], colour, unit)

@@ -24,7 +24,7 @@ def _columns(motion: Motion) -> dict[str, np.ndarray]:
     columns = {"time_s": motion.time, "observed": motion.observed, "reliable": motion.reliable}
     for name, contacts in supports(motion).items():
         load = combine_contacts(motion, contacts)
-        columns |= _vector(f"{name}_force", load.force, "N") | _vector(f"{name}_cop", load.centre_of_pressure, "m")
+        columns |= _vector(f"{name}_force", load.force, "N") | _vector(f"{name}_cop", load.center_of_pressure, "m")
         columns |= _vector(f"{name}_torque", load.torque, "Nm")
     columns |= {f"{name}_contact_probability": motion.contact[:, i] for i, name in enumerate(motion.contact_names)}
     coordinates = joint_coordinates(motion)

@@ -28,7 +28,7 @@ def segment_centres(skeleton: Skeleton, orientations: Tensor, joints: Tensor) ->
     return joints + rotate(orientations, skeleton.segment_com[..., None, :, :])
 
 
-def centre_of_mass(skeleton: Skeleton, orientations: Tensor, joints: Tensor) -> Tensor:
+def center_of_mass(skeleton: Skeleton, orientations: Tensor, joints: Tensor) -> Tensor:
     """The whole body's, (..., T, 3)."""
     share = skeleton.segment_mass / skeleton.segment_mass.sum(-1, keepdim=True)
     return (share[..., None, None, :] @ segment_centres(skeleton, orientations, joints))[..., 0, :]

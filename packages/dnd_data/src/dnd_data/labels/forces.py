@@ -8,7 +8,7 @@ from torch import Tensor
 
 import rbdyn
 from dnd_data.body import Skeleton, pose_joints
-from dnd_data.body.points import centre_of_mass, contact_points, segment_centres
+from dnd_data.body.points import center_of_mass, contact_points, segment_centres
 from dnd_data.geometry.signals import low_pass
 from dnd_data.labels.contacts import point_speed, speed_limit
 from dnd_data.names import GRAVITY
@@ -33,7 +33,7 @@ def label_forces(skeleton: Skeleton, rotations: Tensor, pelvis: Tensor, fps: flo
     points = contact_points(skeleton, orientations, joints)
     readiness = torch.from_numpy(_readiness(points.numpy(), fps)).to(points)
     wrench = _filtered(_implied_wrench(skeleton, orientations, joints, fps), readiness, fps)
-    arms = points * points.new_tensor([1.0, 1.0, 0.0]) - centre_of_mass(skeleton, orientations, joints)[:, None]
+    arms = points * points.new_tensor([1.0, 1.0, 0.0]) - center_of_mass(skeleton, orientations, joints)[:, None]
 
     # Where the laws leave a choice, each force points at the body, which is how people walk and stand.
     along_leg = arms / arms[..., 2:].clamp(max=-0.3) * points.new_tensor([0.6, 0.6, 1.0])
@@ -92,7 +92,7 @@ def _implied_wrench(skeleton: Skeleton, orientations: Tensor, joints: Tensor, fp
     """Ground force and its moment about the centre of mass, (T, 6), over body weight."""
     mass = skeleton.segment_mass
     centres = segment_centres(skeleton, orientations, joints)
-    com = centre_of_mass(skeleton, orientations, joints)
+    com = center_of_mass(skeleton, orientations, joints)
     relative = centres - com[:, None]
     orbital = torch.linalg.cross(relative[:-1], relative[1:]) * fps * mass[:, None]
     spin_rate = roma.rotmat_to_rotvec(orientations[:-1].mT @ orientations[1:]) * fps

@@ -53,7 +53,7 @@ def _balanced_path(script: Script, rounds: int) -> np.ndarray:
     times, force = ticks[::2], np.array(script.force)[::2, None]
     pressure, up = script.pressure(ticks), np.eye(3)[Y]
     grip = gaussian_filter1d(ramp(force, 0.2, 0.7), 3, axis=0) / (GRAVITY * force.clip(0.5))
-    path = _centre_of_mass(script, pressure)
+    path = _center_of_mass(script, pressure)
     for _ in range(rounds):
         momentum = script.figure.angular_momentum(_poses(script, path, times)[0], RATE / 2)
         moment = np.pad(np.diff(momentum, axis=0) * RATE / 2, ((1, 1), (0, 0)))
@@ -61,11 +61,11 @@ def _balanced_path(script: Script, rounds: int) -> np.ndarray:
         offset = grip * np.cross(gaussian_filter1d(moment, 1.5, axis=0), up)
         unmet = moment + np.cross(offset, GRAVITY * force * up)
         script.lean.corrections.append(CubicSpline(times, counter_lean(unmet[:, X], force[:, 0], RATE / 2)))
-        path = _centre_of_mass(script, pressure + CubicSpline(times, offset)(ticks))
+        path = _center_of_mass(script, pressure + CubicSpline(times, offset)(ticks))
     return path
 
 
-def _centre_of_mass(script: Script, pressure: np.ndarray) -> np.ndarray:
+def _center_of_mass(script: Script, pressure: np.ndarray) -> np.ndarray:
     """(N, 3) at each tick. Its height limits how far it may lean and the reverse, so they are found in turn."""
     force, anchors = np.array(script.force), np.unique(script.anchors)
     posture = _Posture(script, anchors / RATE)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from dnd_data.body import Body, Skeleton, pose_joints
 from dnd_data.body.points import (
     body_keypoints,
-    centre_of_mass,
+    center_of_mass,
     contact_points,
     rotate,
     segment_centres,
@@ -100,7 +100,7 @@ class Network(nn.Module):
         posed = partial(in_pieces, partial(pose_joints, skeleton.rest_joints[:, None]))
         # DyNet's losses reach the lifter through its hidden state alone; its pose has losses of its own.
         orientations, joints = posed(initial.rotations.detach(), initial.pelvis.detach())
-        seen_com = centre_of_mass(skeleton, orientations, joints)
+        seen_com = center_of_mass(skeleton, orientations, joints)
         landmarks = torch.cat([contact_points(skeleton, orientations, joints), seen_com[:, :, None]], dim=2)
         view = view_frame(joints[:, :, 0])
         features = motion_features(orientations, joints, landmarks, view, camera)
@@ -115,7 +115,7 @@ class Network(nn.Module):
         camera_rotation, world_from_level = orient_camera(physics, view, camera)
         control = self.controller(physics.hidden, turn_root(initial.rotations, camera_rotation))
         orientations, joints = posed(control.target, torch.zeros_like(initial.pelvis))
-        com = centre_of_mass(skeleton, orientations, joints)
+        com = center_of_mass(skeleton, orientations, joints)
         force = physics.force @ world_from_level.mT
         support = support_from(physics.contact_logits.sigmoid())
         cues = Cues(

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from dnd_data.body import Body, pose_joints
-from dnd_data.body.points import centre_of_mass, contact_points, rotate, turn_root
+from dnd_data.body.points import center_of_mass, contact_points, rotate, turn_root
 from dnd_data.names import LIMB_JOINTS
 from dnd_data.records import Batch
 from dnd_models.networks.lifter import Lifted
@@ -41,7 +41,7 @@ class Truth:
         skeleton = body.skeleton(batch["betas"])
         orientations, joints = pose_joints(skeleton.rest_joints[:, None], batch["rotations"], batch["pelvis"])
         rotation, position = batch["camera_rotation"], batch["camera_position"]
-        com = rotate(rotation, centre_of_mass(skeleton, orientations, joints)) + position
+        com = rotate(rotation, center_of_mass(skeleton, orientations, joints)) + position
         soles = contact_points(skeleton, orientations, joints) @ rotation.mT + position[:, :, None]
         return cls(batch, orientations, com, soles, batch["joints"] @ rotation.mT + position[:, :, None])
 
@@ -56,7 +56,7 @@ class Truth:
 def compute_losses(plan: Plan, motion: WorldMotion, truth: Truth, body: Body) -> dict[str, Tensor]:
     """All losses of `LossWeights`, and the error of the limb joints in millimetres."""
     orientations, joints = pose_joints(plan.skeleton.rest_joints[:, None], motion.rotations, motion.com)
-    shift = (motion.com - centre_of_mass(plan.skeleton, orientations, joints))[:, :, None]
+    shift = (motion.com - center_of_mass(plan.skeleton, orientations, joints))[:, :, None]
     soles, joints = contact_points(plan.skeleton, orientations, joints) + shift, joints + shift
     in_camera = (joints - plan.path.camera_position[:, :, None]) @ plan.camera_rotation
     # From our world to the true one, frame by frame: the two differ by a heading that may drift.
