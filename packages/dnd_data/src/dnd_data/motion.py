@@ -15,7 +15,7 @@ from dnd_data.names import CONTACT_JOINTS, CONTACT_NAMES, JOINT_NAMES, PARENTS
 FORMAT_VERSION = 1
 MAX_UNPACKED_BYTES = 4 * 2**30
 
-# T counts frames and C contacts.
+# T counts frames, C contacts, N notices and P points of the scene.
 _LAYOUT: dict[str, tuple[type, tuple[int | str, ...]]] = {
     "format_version": (int, ()),
     "fps": (float, ()),
@@ -47,6 +47,11 @@ _LAYOUT: dict[str, tuple[type, tuple[int | str, ...]]] = {
     "reliable": (bool, ("T",)),
     "notices": (str, ("N",)),
     "intrinsics": (float, (3, 3)),
+    "scene_points": (float, ("P", 3)),
+    "scene_colours": (int, ("P", 3)),
+    "foot_force_std": (float, ("T", 2, 3)),
+    "leg_angle_std": (float, ("T", 2, 3)),
+    "leg_moment_std": (float, ("T", 2, 3)),
 }
 _DTYPES = {float: np.float64, int: np.int64, bool: np.bool_, str: np.str_}
 _ACCEPTED_KINDS = {float: "fiu", int: "iu", bool: "b", str: "U"}
@@ -113,6 +118,17 @@ class Motion:
     """(T, 3)"""
     intrinsics: np.ndarray | None = None
     """(3, 3), in pixels of the upright image, where there is one."""
+    scene_points: np.ndarray | None = None
+    """(P, 3), points of the background, where a travelling camera measured them."""
+    scene_colours: np.ndarray | None = None
+    """(P, 3), RGB from 0 to 255."""
+
+    foot_force_std: np.ndarray | None = None
+    """(T, 2, 3), the standard deviation of the error of the left and the right foot's force."""
+    leg_angle_std: np.ndarray | None = None
+    """(T, 2, 3), the same for each leg's hip, knee and ankle flexion, in radians."""
+    leg_moment_std: np.ndarray | None = None
+    """(T, 2, 3), the same for their flexion moments, in N·m."""
 
     observed: np.ndarray
     """(T,), the person was seen."""
@@ -123,8 +139,9 @@ class Motion:
 
     def __post_init__(self) -> None:
         sizes: dict[str, int] = {}
+        optional = {f.name for f in fields(self) if f.default is None}
         for name in _LAYOUT:
-            if name != "intrinsics" or self.intrinsics is not None:
+            if name not in optional or getattr(self, name) is not None:
                 object.__setattr__(self, name, _conform(name, getattr(self, name), sizes))
         self._check_values()
 

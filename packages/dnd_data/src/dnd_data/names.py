@@ -12,6 +12,9 @@ PARENTS = (-1, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 9, 9, 12, 13, 14, 16, 17, 18,
 CONTACT_NAMES = ("left_heel", "left_toe", "right_heel", "right_toe")
 CONTACT_JOINTS = (7, 10, 8, 11)  # A heel moves with its ankle; a toe point lies under the ball of the foot.
 
+# Whatever else may carry the body, with the joint that each moves with. Only the hands can pull.
+SUPPORT_JOINTS = {"seat": 0, "left_hand": 20, "right_hand": 21, "left_knee": 4, "right_knee": 5}
+
 # The twelve limb joints: every input must have them, and accuracy is scored on them.
 LIMB_NAMES = tuple(
     f"{side}_{joint}" for joint in ("hip", "knee", "ankle", "shoulder", "elbow", "wrist") for side in ("left", "right")

@@ -1,12 +1,28 @@
 """What the stages of the pipeline hand to each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
 
 import numpy as np
 
 if TYPE_CHECKING:
     from torch import Tensor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """The background, in the frame and the unit of `Recording.camera_position`."""
+
+    piece: np.ndarray
+    """(T,), int. Rows with one number share a frame and a slowly drifting unit; -1 where the travel is unknown."""
+    points: np.ndarray
+    """(N, 3)"""
+    colours: np.ndarray
+    """(N, 3), RGB bytes."""
+    rows: np.ndarray
+    """(N, 2), the first and the last row in which each point was seen."""
+    depth_deviation: np.ndarray
+    """(N,), of each point's distance from the camera, as a share of it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +36,11 @@ class Recording:
     """Camera: x right, y down, z forward. World: z up, with the floor at any height."""
     camera_rotation: np.ndarray | None = None
     """(T, 3, 3), from the camera to any fixed frame; NaN in frames where it could not be measured."""
+    camera_position: np.ndarray | None = None
+    """(T, 3), in that fixed frame, at any scale; NaN in frames where it could not be measured."""
+    scene: Scene | None = None
+    up: np.ndarray | None = None
+    """(T, 3), against gravity, in the camera frame, as the picture's upright edges show it; NaN where they do not."""
     camera_is_still: bool = False
     """The camera neither turns nor travels."""
     camera_stays_put: bool = False
@@ -28,6 +49,12 @@ class Recording:
     """Frames that start a new shot."""
     intrinsics: np.ndarray | None = None
     """(3, 3), in pixels of the upright image, where there is one."""
+    mass: float | None = None
+    """In kilograms, where the file states it."""
+    height: float | None = None
+    """In metres, likewise."""
+    doubts: dict[str, np.ndarray] = field(default_factory=dict)
+    """Rows (T,) that must not be trusted, by their reason, which completes "Forces are unreliable: ..."."""
     notices: tuple[str, ...] = ()
     """What was assumed or ignored, one sentence each, for the summary."""
 

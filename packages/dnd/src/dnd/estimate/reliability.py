@@ -49,6 +49,7 @@ def _doubts(motion: Motion, track: Track, floor: np.ndarray) -> dict[str, np.nda
     leaning = np.linalg.norm(averaged(residual[:, 3:5], 1.0), axis=-1) > RESIDUAL_MOMENT_M
     raised = maximum_filter1d((floor > 0.01) & (motion.contact.max(-1) > 0.5), 3)
     reasons = {
+        **track.doubts,
         "the person was not seen": ~motion.observed,
         "the feet were not seen": feet_unseen & motion.observed,
         "the residual force is large": averaged(np.linalg.norm(residual[:, :3], axis=-1), 0.5) > RESIDUAL_FORCE,

@@ -5,30 +5,25 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
 
 import cv2
 import numpy as np
 from tqdm import tqdm
 
-from dnd.video.background import Background
+from dnd.options import CameraMode
 from dnd.video.blazepose import LANDMARK_NAMES, BlazePose, Pyramid
-from dnd.video.camera_points import pinhole, place
-from dnd.video.egomotion import camera_rotation, is_still, only_turns
-from dnd.video.focal import choose_focal
+from dnd.video.camera_motion import CameraWatcher
+from dnd.video.camera_points import place
 from dnd.video.following import Follower
 from dnd.video.footage import Footage, open_footage
 from dnd.video.identity import Person, identify
 from dnd_data.errors import InputError
-from dnd_data.geometry.signals import orthonormalize
 from dnd_data.records import KeypointTrack, Recording
 
 MAX_PEOPLE = 20
 _WORKING_SIDE_PX = 1920
 _GAP_WORTH_A_NOTICE_S = 0.3
 _TIPPED = math.cos(math.radians(60))
-
-CameraMode = Literal["auto", "static", "moving"]
 
 
 def read_video(
@@ -63,19 +58,17 @@ def read_video(
 
     shrink = max(long_side / _WORKING_SIDE_PX, 1.0)
     size = (round(footage.size[0] / shrink), round(footage.size[1] / shrink))
-    follower, background = _watch(footage, size, BlazePose(detector), progress, on_frame)
+    background = CameraWatcher(footage, size, focal_px, camera)
+    follower = _watch(footage, size, BlazePose(detector), background, progress, on_frame)
     people = identify(follower.tracklets, footage.clock.frame_times, background.cuts, size)
     if not people:
         raise InputError(path, "nobody was found in it", "Film the whole body, at least a fifth of the picture high")
 
-    focal, notice = choose_focal(
-        focal_px, footage.focal_35mm, background.stretches, long_side, background.pixel * shrink
-    )
-    shared = _camera(footage, background, focal / shrink, camera)
-    notices = (notice, *shared.notices, *_clock_notices(footage, background.cuts))
+    shared = background.recording()
+    notices = (*shared.notices, *_clock_notices(footage, background.cuts))
     if len(people) > MAX_PEOPLE:
         notices += (f"Of {len(people)} people, only the {MAX_PEOPLE} most prominent are listed.",)
-    shared = replace(shared, intrinsics=pinhole(focal, *footage.size), notices=notices)
+    shared = replace(shared, notices=notices)
     return [_track(person, footage, shared, shrink, background.cuts) for person in people[:MAX_PEOPLE]]
 
 
@@ -83,12 +76,13 @@ def _watch(
     footage: Footage,
     size: tuple[int, int],
     detector: BlazePose,
+    background: CameraWatcher,
     progress: bool,
     on_frame: Callable[[np.ndarray, float], None] | None,
-) -> tuple[Follower, Background]:
+) -> Follower:
     """The one pass over the frames. None is kept."""
     times = footage.clock.frame_times
-    follower, background = Follower(detector, times, size), Background(times, size)
+    follower = Follower(detector, times, size)
     repeats = np.bincount(footage.clock.nearest_frames, minlength=len(times))
     threads = cv2.getNumThreads()
     cv2.setNumThreads(1)  # On images this small, waking more threads costs more than it gains.
@@ -104,32 +98,7 @@ def _watch(
                 bar.update()
     finally:
         cv2.setNumThreads(threads)
-    return follower, background
-
-
-def _camera(footage: Footage, background: Background, focal_px: float, mode: CameraMode) -> Recording:
-    clock, stretches = footage.clock, [s for s in background.stretches if len(s.corners) > 1]
-    recording = Recording(source=str(footage.path), fps=clock.fps)
-    followed = sum(len(stretch.corners) - 1 for stretch in stretches) + len(background.cuts)
-    looks_still = followed >= 0.9 * (len(clock.frame_times) - 1) and all(is_still(s) for s in stretches)
-    if mode == "static" or (mode == "auto" and looks_still):
-        moves = sum(not is_still(stretch) for stretch in stretches) > len(stretches) / 2
-        notices = ("The camera is taken to be still, as asked, but the background moves.",) if moves else ()
-        identity = np.tile(np.eye(3), (len(clock.positions), 1, 1))
-        return replace(recording, camera_rotation=identity, camera_is_still=True, notices=notices)
-    rotation = camera_rotation(stretches, len(clock.frame_times), focal_px / background.pixel)
-    rotation = orthonormalize(clock.resample(rotation, tuple(background.cuts)))
-    if (unknown := np.isnan(rotation[:, 0, 0]).mean()) > 0.05:
-        notice = (
-            f"The background is too plain or blurred to show how the camera turns in {unknown:.0%} of the frames; "
-            "if it stood still, pass --camera static."
-        )
-        recording = replace(recording, notices=(notice,))
-    stays_put = mode == "auto" and unknown == 0 and all(only_turns(s, focal_px / background.pixel) for s in stretches)
-    if stays_put:
-        notice = "The camera seems to turn without travelling; if it was carried along, pass --camera moving."
-        recording = replace(recording, notices=(notice,))
-    return replace(recording, camera_rotation=rotation, camera_stays_put=bool(stays_put))
+    return follower
 
 
 def _clock_notices(footage: Footage, cuts: list[int]) -> list[str]:
