@@ -64,6 +64,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     add("--focal", type=_number, metavar="PX", help="the focal length in pixels (default: estimated)")
     add("--camera", choices=get_args(CameraMode), default="auto", help="whether it stood still (default: auto)")
     add("--static-trial", type=_path, metavar="FILE", help="a standing trial with the same markers, TRC or C3D")
+    add("--markers", type=_path, metavar="FILE", help="which label is which marker, if they are not recognised")
 
     add = run.add_argument_group("models").add_argument
     add("--checkpoint", type=_path, metavar="FILE", help="weights from `make train`, instead of the shipped ones")

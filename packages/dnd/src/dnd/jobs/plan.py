@@ -10,7 +10,7 @@ from dnd.exports import EXPORT_FILES
 from dnd.options import Options
 from dnd_data.errors import InputError
 
-OUTPUT_FILES = {"motion": ("motion.npz",), "report": ("report.html",), **EXPORT_FILES}
+OUTPUT_FILES = {"motion": ("motion.npz",), "measures": ("measures.json",), "report": ("report.html",), **EXPORT_FILES}
 SCRATCH_PREFIX = "dnd-clip-"
 
 
