@@ -8,30 +8,45 @@ from torch import Tensor
 
 import rbdyn
 from dnd_data.body import Skeleton
-from dnd_data.names import CONTACT_JOINTS, CONTACT_NAMES, JOINT_NAMES, PARENTS
+from dnd_data.body.points import support_offsets
+from dnd_data.names import CONTACT_JOINTS, CONTACT_NAMES, JOINT_NAMES, PARENTS, SUPPORT_JOINTS
 
 # Each Euler order has, in the middle, the axis that the joint never turns a right angle about.
 _LOWER_ORDER, _ARM_ORDER, _FIRST_ARM_JOINT = "XZY", "ZXY", JOINT_NAMES.index("left_shoulder")
 
 
-def contact_owners(extra_contacts: tuple[str, ...] = ()) -> dict[str, int]:
-    """Each contact's name and joint: the heels and toes, then the named joints themselves."""
+def contact_owners(extra_contacts: tuple[str, ...] = (), supports: bool = False) -> dict[str, int]:
+    """Each contact's name and joint: the heels and toes, with `supports` those five, then the named joints themselves.
+
+    A named joint that shares a support's name takes that support's place.
+    """
     if unknown := set(extra_contacts) - set(JOINT_NAMES):
         raise ValueError(f"No joint is called {unknown.pop()!r}. Choose extra contacts from {JOINT_NAMES}.")
-    owners = dict(zip(CONTACT_NAMES, CONTACT_JOINTS, strict=True))
+    owners = dict(zip(CONTACT_NAMES, CONTACT_JOINTS, strict=True)) | (SUPPORT_JOINTS if supports else {})
     return owners | {name: JOINT_NAMES.index(name) for name in extra_contacts}
 
 
-def articulate(skeleton: Skeleton, euler: bool = False, extra_contacts: tuple[str, ...] = ()) -> rbdyn.Model:
-    """A floating pelvis and 23 joints of three degrees of freedom, with the contacts as named points."""
+def articulate(
+    skeleton: Skeleton, euler: bool = False, extra_contacts: tuple[str, ...] = (), supports: bool = False
+) -> rbdyn.Model:
+    """A floating pelvis and 23 joints of three degrees of freedom, with the points of `contact_owners`."""
     rest = skeleton.rest_joints
-    return _tree(euler, tuple(extra_contacts)).replace(
+    return _tree(euler, tuple(extra_contacts), supports).replace(
         offsets=rest - rest[..., [0, *PARENTS[1:]], :],
         masses=skeleton.segment_mass,
         coms=skeleton.segment_com,
         inertias=skeleton.segment_inertia,
-        point_offsets=torch.nn.functional.pad(skeleton.contact_offsets, (0, 0, 0, len(extra_contacts))),
+        point_offsets=_point_offsets(skeleton, extra_contacts, supports),
     )
+
+
+def _point_offsets(skeleton: Skeleton, extra_contacts: tuple[str, ...], supports: bool) -> Tensor:
+    offsets = skeleton.contact_offsets
+    if supports:
+        is_joint = torch.tensor([[name in extra_contacts] for name in SUPPORT_JOINTS], device=offsets.device)
+        offsets = torch.cat([offsets, torch.where(is_joint, 0.0, support_offsets(skeleton))], dim=-2)
+    joints = len(contact_owners(extra_contacts, supports)) - offsets.shape[-2]
+    return torch.nn.functional.pad(offsets, (0, 0, 0, joints))
 
 
 def to_configuration(rotations: Tensor, pelvis: Tensor, euler: bool = False) -> Tensor:
@@ -55,8 +70,8 @@ def to_rotations(q: Tensor, euler: bool = False) -> Tensor:
 
 
 @cache
-def _tree(euler: bool, extra_contacts: tuple[str, ...]) -> rbdyn.Model:
+def _tree(euler: bool, extra_contacts: tuple[str, ...], supports: bool) -> rbdyn.Model:
     orders = (_LOWER_ORDER if joint < _FIRST_ARM_JOINT else _ARM_ORDER for joint in range(1, 24))
     types = ["floating", *(f"euler_{order.lower()}" if euler else "ball" for order in orders)]
-    points = {f"{name}_contact": joint for name, joint in contact_owners(extra_contacts).items()}
+    points = {f"{name}_contact": joint for name, joint in contact_owners(extra_contacts, supports).items()}
     return rbdyn.Model.from_arrays(PARENTS, types, names=JOINT_NAMES, points=points)

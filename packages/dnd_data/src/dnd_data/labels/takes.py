@@ -1,6 +1,6 @@
 """Clean motion on a level floor, with its model-made labels, and variations of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import roma
@@ -13,8 +13,11 @@ from dnd_data.body.points import contact_points, turn_root
 from dnd_data.geometry.signals import bridge, resample, resample_rotations
 from dnd_data.labels.contacts import fit_floor, label_contacts
 from dnd_data.labels.forces import label_forces
+from dnd_data.labels.record import Take
 from dnd_data.names import JOINT_NAMES
 from dnd_data.records import PoseTrack
+
+__all__ = ["Take", "make_take", "vary"]
 
 # Deviation of the constant change of posture in a variation, in radians about the rest pose's x, y and z.
 POSTURE_SPREAD = {
@@ -22,26 +25,6 @@ POSTURE_SPREAD = {
     "collar": (0.03, 0.07, 0.07), "shoulder": (0.2, 0.15, 0.12), "elbow": (0.15, 0.2, 0.0), "wrist": (0.3, 0.1, 0.2),
     "ankle": (0.0, 0.1, 0.0),
 }  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Take:
-    """A motion in a z-up world whose floor is z = 0."""
-
-    name: str
-    rotations: Tensor
-    """(T, 24, 3, 3)"""
-    pelvis: Tensor
-    """(T, 3)"""
-    betas: Tensor
-    """(10,)"""
-    contact: Tensor
-    """(T, 4), 0 or 1."""
-    force: Tensor
-    """(T, 4, 3), in body weights."""
-
-    def __len__(self) -> int:
-        return len(self.pelvis)
 
 
 def make_take(track: PoseTrack, body: Body, fps: float) -> Take:

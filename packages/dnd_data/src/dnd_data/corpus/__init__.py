@@ -1,0 +1,1 @@
+"""All that a model learns from: captured, warped, procedural and measured takes, gathered by split."""
