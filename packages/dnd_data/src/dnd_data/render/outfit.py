@@ -27,14 +27,18 @@ class Outfit:
     """(V,), how far cloth or hair stands off the skin, in metres."""
 
 
-def dress(vertices: np.ndarray, joints: np.ndarray, faces: np.ndarray, rng: np.random.Generator) -> Outfit:
-    """A random outfit for the rest pose's `vertices` (V, 3) and `joints` (24, 3)."""
+def dress(
+    vertices: np.ndarray, joints: np.ndarray, faces: np.ndarray, rng: np.random.Generator, *, loose: bool = False
+) -> Outfit:
+    """A random outfit for the rest pose's `vertices` (V, 3) and `joints` (24, 3). A `loose` one hides the figure."""
     at = dict(zip(JOINT_NAMES, joints, strict=True))
     canvas = _Canvas(vertices)
     tone = 4 * rng.random() ** 1.4
     skin = np.array([np.interp(tone, range(len(_SKIN)), channel) for channel in _SKIN.T])
     canvas.cover(np.ones_like(canvas.x, bool), skin, 0.0)
     _clothe(canvas, at, rng)
+    if loose:
+        _wrap_up(canvas, at, rng)
     head = vertices[vertices[:, 1] > at["head"][1] - 0.03]
     hair = _HAIR[rng.integers(len(_HAIR))] * rng.uniform(0.8, 1.2)
     _groom(canvas, head, skin, hair, rng)
@@ -98,6 +102,26 @@ def _clothe(canvas: _Canvas, at: dict[str, np.ndarray], rng: np.random.Generator
         canvas.cover(y < min(ankle + rng.uniform(0.01, 0.12), hem), np.full(3, rng.choice([35.0, 220.0])), 0.002)
         canvas.cover(y < ankle, muted_colour(rng), 0.007, folds)
         canvas.cover(y < sole + 0.02, np.full(3, rng.choice([40.0, 230.0])), 0.004)
+
+
+def _wrap_up(canvas: _Canvas, at: dict[str, np.ndarray], rng: np.random.Generator) -> None:
+    """Baggy trousers or wide shorts, a jacket or a coat, and a backpack: some of them, over what is worn already."""
+    x, y = canvas.x, canvas.y
+    ankle, knee, hips, neck = (at[joint][1] for joint in ("left_ankle", "left_knee", "pelvis", "neck"))
+    folds = 1 + rng.uniform(0.05, 0.14) * (mottle(rng, x.shape, (14, 35)) + mottle(rng, x.shape, (70, 14)))
+    colour = muted_colour(rng) * rng.uniform(0.25, 0.9)
+    if rng.random() < 0.75:
+        legs = (y > rng.choice([ankle + 0.02, ankle + 0.02, knee - 0.04])) & (y < hips + 0.04)
+        canvas.cover(legs, colour, 0.0, folds)
+        canvas.thickness[legs] = np.interp(y[legs], [knee, hips], [rng.uniform(0.02, 0.05), 0.012])
+    if rng.random() < 0.75:
+        cuff = at[rng.choice(["left_wrist", "left_wrist", "left_elbow"])][0] - 0.01
+        jacket = (y > hips - rng.uniform(0.08, 0.3)) & (y < neck + 0.02) & (x < cuff)
+        canvas.cover(jacket, colour if rng.random() < 0.3 else muted_colour(rng), 0.0, folds)
+        canvas.thickness[jacket] = np.interp(y[jacket], [hips + 0.1, neck], [rng.uniform(0.025, 0.055), 0.012])
+    if rng.random() < 0.25:
+        backpack = canvas.back & (x < 0.12) & (y > hips + 0.1) & (y < neck - 0.07)
+        canvas.cover(backpack, muted_colour(rng), rng.uniform(0.07, 0.13), folds)
 
 
 def _groom(canvas: _Canvas, head: np.ndarray, skin: np.ndarray, hair: np.ndarray, rng: np.random.Generator) -> None:
