@@ -24,7 +24,7 @@ class StandIn:
     def find(self, patch, view):
         return [Crop(x, 120, SIDE) for x in self.places.values() if abs(x - view.x) < view.side / 2 and self.faces_show]
 
-    def follow(self, cut, crop, *, attempts=2):
+    def follow(self, cut, crop, *, attempts=2, mirrored=False):
         x = min(cut.__self__.places.values(), key=lambda x: abs(x - crop.x), default=np.inf)
         if abs(x - crop.x) > 0.4 * SIDE:
             return None
@@ -34,14 +34,14 @@ class StandIn:
 def follow(scene, seconds, cuts=(), faces_from_s=0.0):
     """`scene(time)` gives each colour's place. Returns the people, and the place of each by frame."""
     times, detector = np.arange(round(seconds * FPS)) / FPS, StandIn()
-    follower = Follower(detector, times, SIZE)
+    follower = Follower(detector, SIZE)
     for index, time in enumerate(times):
         image = Pyramid(np.full((SIZE[1], SIZE[0], 3), 128, np.uint8))
         image.places = detector.places = scene(time)
         detector.faces_show = time >= faces_from_s
         for colour, x in image.places.items():
             image.level(0)[40:200, max(round(x) - 12, 0) : round(x) + 12] = colour
-        follower.step(index, image, new_shot=index in cuts)
+        follower.step(time, image, new_shot=index in cuts)
     people = identify(follower.tracklets, times, list(cuts), SIZE)
     assert all(a.stop <= b.start for person in people for a, b in pairwise(person.tracklets))
     return people, [{t.start + i: c.x for t in p.tracklets for i, c in enumerate(t.crops)} for p in people]

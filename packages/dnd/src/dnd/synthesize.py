@@ -107,9 +107,9 @@ def _degraded(images: Iterator[np.ndarray], rng: np.random.Generator) -> Iterato
 
 def _detect(images: Iterator[np.ndarray], frames: int, lens: Lens, detector: BlazePose) -> Keypoints:
     times, size = np.arange(frames) / FPS, (lens.width, lens.height)
-    follower = Follower(detector, times, size)
+    follower = Follower(detector, size)
     for index, image in enumerate(images):
-        follower.step(index, Pyramid(image))
+        follower.step(times[index], Pyramid(image))
     landmarks = np.full((frames, 33, 6), np.nan, np.float32)
     for person in identify(follower.tracklets, times, [], size)[:1]:
         for tracklet in person.tracklets:

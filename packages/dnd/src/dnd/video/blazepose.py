@@ -17,7 +17,9 @@ from ai_edge_litert.interpreter import Interpreter
 from scipy.special import expit
 
 from dnd.video.detector_files import HOW_TO_SUPPLY, load_weights
+from dnd.video.pruning import keep_outputs
 from dnd_data.errors import InputError
+from dnd_data.names import mirror_order
 
 _PAIRED = ("shoulder", "elbow", "wrist", "pinky", "index", "thumb", "hip", "knee", "ankle", "heel", "foot_index")
 LANDMARK_NAMES = (
@@ -30,6 +32,9 @@ PATCH_PX = 256
 FINDER_PX = 224
 
 _LANDMARKS, _WITH_AUXILIARY, _HEATMAP_PX = len(LANDMARK_NAMES), 39, 64
+_MOUTH_AS_OTHERS = {"mouth_left": "left_mouth", "mouth_right": "right_mouth"}
+OTHER_SIDE = np.array(mirror_order(tuple(_MOUTH_AS_OTHERS.get(name, name) for name in LANDMARK_NAMES)))
+"""(33,), the index of each landmark's twin."""
 _MIN_PROBABILITY = 0.5
 _SETTLED = 0.12  # A crop that is off by more than this share of its side is cut again.
 
@@ -102,6 +107,11 @@ class Sighting:
     crop: Crop
     """Where to look for this person next."""
 
+    @property
+    def landmarks(self) -> np.ndarray:
+        """(33, 6): pixels, shape and visibility."""
+        return np.column_stack([self.pixels, self.shape, self.visibility]).astype(np.float32)
+
 
 class BlazePose:
     def __init__(self, detector: str | os.PathLike[str] | None = None) -> None:
@@ -131,27 +141,37 @@ class BlazePose:
                 unclaimed &= ~same
         return crops
 
-    def follow(self, cut: Callable[[Crop], np.ndarray], crop: Crop, *, attempts: int = 2) -> Sighting | None:
+    def follow(
+        self, cut: Callable[[Crop], np.ndarray], crop: Crop, *, attempts: int = 2, mirrored: bool = False
+    ) -> Sighting | None:
         """The person near `crop`, looking again while the crop does not fit them. `cut` gives a crop's patch."""
         sighting = None
         for _ in range(attempts):
-            sighting = self.read(cut(crop), crop)
+            sighting = self.read(cut(crop), crop, mirrored=mirrored)
             if sighting is None or sighting.crop.offset_from(crop) < _SETTLED:
                 break
             crop = sighting.crop
         return sighting
 
-    def read(self, patch: np.ndarray, crop: Crop) -> Sighting | None:
-        """The landmarks in `patch` (256, 256, 3), which shows `crop` of the image; None if nobody is in it."""
-        values, presence, heatmaps, shape = self._landmarker(patch, scale=1 / 255, offset=0.0)
+    def read(self, patch: np.ndarray, crop: Crop, *, mirrored: bool = False) -> Sighting | None:
+        """The landmarks in `patch` (256, 256, 3), which shows `crop` of the image; None if nobody is in it.
+
+        With `mirrored` the network is shown the mirror image, and its answer, whose errors differ, is mirrored back.
+        """
+        shown = cv2.flip(patch, 1) if mirrored else patch
+        values, presence, heatmaps, shape = self._landmarker(shown, scale=1 / 255, offset=0.0)
         if not presence[0] >= _MIN_PROBABILITY:
             return None
-        values = values.reshape(_WITH_AUXILIARY, 5)
-        pixels = _transform(crop.image_from_patch(), _refine(values[:, :2], heatmaps))
+        values, shape = values.reshape(_WITH_AUXILIARY, 5), shape.reshape(_WITH_AUXILIARY, 3)
+        in_patch = _refine(values[:, :2], heatmaps)
+        if mirrored:
+            in_patch, shape = in_patch * [-1, 1] + [PATCH_PX, 0], shape * [-1, 1, 1]
+        order = OTHER_SIDE if mirrored else np.arange(_LANDMARKS)
+        pixels = _transform(crop.image_from_patch(), in_patch)
         cos, sin = math.cos(crop.angle), math.sin(crop.angle)
-        upright = shape.reshape(_WITH_AUXILIARY, 3)[:_LANDMARKS] @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+        upright = shape[order] @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
         following = Crop.around(*pixels[_LANDMARKS : _LANDMARKS + 2])
-        return Sighting(pixels[:_LANDMARKS], upright, expit(values[:_LANDMARKS, 3]), float(presence[0]), following)
+        return Sighting(pixels[order], upright, expit(values[order, 3]), float(presence[0]), following)
 
 
 class _Network:
@@ -159,7 +179,7 @@ class _Network:
 
     def __init__(self, content: bytes, input_px: int, output_shapes: list[tuple[int, ...]]) -> None:
         with _native_stderr_silenced():
-            self._interpreter = Interpreter(model_content=content, num_threads=1)
+            self._interpreter = Interpreter(model_content=keep_outputs(content, output_shapes), num_threads=1)
             self._interpreter.allocate_tensors()
         inputs = {tuple(d["shape"][1:]): d["index"] for d in self._interpreter.get_input_details()}
         outputs = {tuple(d["shape"][1:]): d["index"] for d in self._interpreter.get_output_details()}
@@ -196,7 +216,10 @@ def _anchor_centres() -> np.ndarray:
 
 
 def _refine(points: np.ndarray, heatmaps: np.ndarray) -> np.ndarray:
-    """Moves each of `points` (39, 2) to the centroid of the 7 x 7 cells around it, where its heatmap is confident."""
+    """Moves each of `points` (39, 2) to the centroid of the 7 x 7 cells around it, where its heatmap is confident.
+
+    A cell stands for its top left corner, not its centre: only so do an image and its mirror image agree.
+    """
     cell_px = PATCH_PX / _HEATMAP_PX
     cells = np.floor(points / cell_px).astype(int)[:, :, None] + np.arange(-3, 4)
     inside = (cells >= 0) & (cells < _HEATMAP_PX)

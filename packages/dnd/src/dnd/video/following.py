@@ -45,7 +45,7 @@ class Tracklet:
         """`frame` is the one just before the first, or just after the last."""
         self.start = min(self.start, frame)
         row = frame - self.start
-        self.landmarks.insert(row, np.column_stack([sighting.pixels, sighting.shape, sighting.visibility]).astype("f4"))
+        self.landmarks.insert(row, sighting.landmarks)
         self.crops.insert(row, sighting.crop)
         self.colours.insert(row, colours)
         self.presence.insert(row, sighting.presence)
@@ -57,39 +57,57 @@ class Tracklet:
 
 
 class Follower:
-    """Give `step` each frame in turn, then read `tracklets`."""
+    """Give `step` each frame in turn, from a file or a live camera.
 
-    def __init__(self, detector: BlazePose, frame_times: np.ndarray, size: tuple[int, int]) -> None:
+    Args:
+        size: width and height of the images.
+        mirror: read odd frames in a mirror. The landmarks then need `merge_views`.
+        most: how many people to follow at once.
+    """
+
+    def __init__(
+        self, detector: BlazePose, size: tuple[int, int], *, mirror: bool = False, most: int = MAX_AT_ONCE
+    ) -> None:
         self.tracklets: list[Tracklet] = []
-        self._detector, self._times = detector, frame_times
-        self._active: list[Tracklet] = []
+        self.active: list[Tracklet] = []
+        """Those that reach the latest frame."""
+        self._detector, self._mirror, self._most = detector, mirror, most
+        self._times: list[float] = []
         self._lost: list[Tracklet] = []
-        remembered = min(int(np.searchsorted(frame_times, _REMEMBERED_S)), _MOST_REMEMBERED)
-        self._earlier_images: deque[Pyramid] = deque(maxlen=remembered)
+        self._earlier_images: deque[Pyramid] = deque(maxlen=_MOST_REMEMBERED)
         self._views = _search_views(*size)
         self._next_view = itertools.cycle(self._views)
         self._searched_at = self._recovered_at = self._lost_at = -math.inf
 
     def boxes(self) -> list[np.ndarray]:
-        return [tracklet.box() for tracklet in self._active]
+        return [tracklet.box() for tracklet in self.active]
 
-    def step(self, index: int, image: Pyramid, *, new_shot: bool = False) -> None:
+    def step(self, time_s: float, image: Pyramid, *, new_shot: bool = False) -> None:
+        index = len(self._times)
+        self._times.append(time_s)
         if new_shot:
-            self._active, self._lost = [], []
+            self.active, self._lost = [], []
             self._earlier_images.clear()
         self._advance(index, image)
         self._look_for_others(index, image, everywhere=index == 0 or new_shot)
         self._earlier_images.append(image)
+        while time_s - self._times[-len(self._earlier_images)] > _REMEMBERED_S:
+            self._earlier_images.popleft()
+
+    def _follow(self, index: int, image: Pyramid, crop: Crop, attempts: int = 2) -> Sighting | None:
+        return self._detector.follow(image.cut, crop, attempts=attempts, mirrored=self._mirror and index % 2 == 1)
 
     def _look_for_others(self, index: int, image: Pyramid, *, everywhere: bool) -> None:
         now = self._times[index]
         self._lost = [lost for lost in self._lost if now - self._times[lost.stop - 1] < _RECOVER_FOR_S][-2:]
         # Someone who is followed in a lost person's very place is most likely that person.
-        replaced = all(any(_apart(t.crops[-1], lost.crops[-1]) < _CROWDED for t in self._active) for lost in self._lost)
+        replaced = all(any(_apart(t.crops[-1], lost.crops[-1]) < _CROWDED for t in self.active) for lost in self._lost)
         if self._lost and now - self._recovered_at > (_RECOVER_IDLY_EVERY_S if replaced else _RECOVER_EVERY_S):
             self._recovered_at = now
             self._lost = [lost for lost in self._lost if not self._recover(index, image, lost)]
-        is_eager = not self._active or now - self._lost_at < _EAGER_FOR_S
+        if len(self.active) >= self._most:
+            return
+        is_eager = not self.active or now - self._lost_at < _EAGER_FOR_S
         if everywhere:
             views = self._views
         elif now - self._searched_at >= (_SEARCH_EAGERLY_EVERY_S if is_eager else _SEARCH_EVERY_S):
@@ -103,18 +121,18 @@ class Follower:
     def _advance(self, index: int, image: Pyramid) -> None:
         """Extends each tracklet, unless its person vanished, jumped, changed colour or merged with another."""
         candidates = []
-        for tracklet in self._active:
-            sighting = self._detector.follow(image.cut, tracklet.crops[-1])
+        for tracklet in self.active:
+            sighting = self._follow(index, image, tracklet.crops[-1])
             if sighting is not None:
                 colours = appearance.colours(image, sighting)
                 candidates.append((self._surprise(index, tracklet, sighting, colours), tracklet, sighting, colours))
-        before, self._active = self._active, []
+        before, self.active = self.active, []
         for surprise, tracklet, sighting, colours in sorted(candidates, key=lambda candidate: candidate[0]):
             if not self._is_followed(sighting):
                 followed = tracklet if surprise < 1 else self._begin(index)
                 followed.add(index, sighting, colours)
-                self._active.append(followed)
-        if lost := [t for t in before if t not in self._active and self._is_established(t)]:
+                self.active.append(followed)
+        if lost := [t for t in before if t not in self.active and self._is_established(t)]:
             self._lost += lost
             self._lost_at = self._times[index]
 
@@ -133,7 +151,7 @@ class Follower:
         return bool(self._times[tracklet.stop - 1] - self._times[tracklet.start] > 0.15)
 
     def _is_followed(self, sighting: Sighting) -> bool:
-        for tracklet in self._active:
+        for tracklet in self.active:
             apart = np.linalg.norm(tracklet.landmarks[-1][_LIMBS, :2] - sighting.pixels[_LIMBS], axis=1)
             if np.median(apart) < _SAME_BODY * max(sighting.crop.side, tracklet.crops[-1].side):
                 return True
@@ -158,18 +176,18 @@ class Follower:
         return sum(self._try(index, image, crop) for crop in self._detector.find(patch, view)[:3]) > 0
 
     def _try(self, index: int, image: Pyramid, crop: Crop) -> bool:
-        if len(self._active) >= MAX_AT_ONCE:
+        if len(self.active) >= self._most:
             return False
-        sighting = self._detector.follow(image.cut, crop, attempts=3)
+        sighting = self._follow(index, image, crop, attempts=3)
         if sighting is None or self._is_followed(sighting):
             return False
         # One more look, from a crop that fits, makes the first frame as good as the others.
-        sighting = self._detector.follow(image.cut, sighting.crop)
+        sighting = self._follow(index, image, sighting.crop)
         if sighting is None or self._is_followed(sighting):
             return False
         tracklet = self._begin(index)
         tracklet.add(index, sighting, appearance.colours(image, sighting))
-        self._active.append(tracklet)
+        self.active.append(tracklet)
         self._trace_back(tracklet)
         return True
 
@@ -178,7 +196,7 @@ class Follower:
         oldest = tracklet.start - len(self._earlier_images)
         others = [other for other in self.tracklets[:-1] if other.stop > oldest]
         # Whoever was lost may be this person, who cannot be in two places at once.
-        oldest = max([oldest, *(t.stop for t in others if t not in self._active and self._is_established(t))])
+        oldest = max([oldest, *(t.stop for t in others if t not in self.active and self._is_established(t))])
         for index, image in zip(
             range(tracklet.start - 1, oldest - 1, -1), reversed(self._earlier_images), strict=False
         ):
@@ -186,7 +204,7 @@ class Follower:
             taken = (other.crops[index - other.start] for other in others if other.start <= index < other.stop)
             if tracklet.presence[0] < _CERTAIN or any(_apart(crop, first) < _CROWDED for crop in taken):
                 return
-            if (sighting := self._detector.follow(image.cut, first)) is None:
+            if (sighting := self._follow(index, image, first)) is None:
                 return
             colours = appearance.colours(image, sighting)
             if self._surprise(index, tracklet, sighting, colours) >= 1:

@@ -17,6 +17,7 @@ from dnd.video.camera_points import place
 from dnd.video.following import Follower
 from dnd.video.footage import Footage, open_footage
 from dnd.video.identity import Person, identify
+from dnd.video.mirroring import LOWEST_RATE_HZ, merge_views
 from dnd_data.errors import InputError
 from dnd_data.records import KeypointTrack, Recording
 
@@ -82,7 +83,7 @@ def _watch(
 ) -> Follower:
     """The one pass over the frames. None is kept."""
     times = footage.clock.frame_times
-    follower = Follower(detector, times, size)
+    follower = Follower(detector, size, mirror=_is_mirrored(footage))
     repeats = np.bincount(footage.clock.nearest_frames, minlength=len(times))
     threads = cv2.getNumThreads()
     cv2.setNumThreads(1)  # On images this small, waking more threads costs more than it gains.
@@ -90,7 +91,7 @@ def _watch(
         with tqdm(total=len(times), desc="Finding people", unit="frame", leave=False, disable=not progress) as bar:
             for index, image in enumerate(footage.images(size)):
                 pyramid = Pyramid(image)
-                follower.step(index, pyramid, new_shot=background.step(index, pyramid))
+                follower.step(times[index], pyramid, new_shot=background.step(index, pyramid))
                 background.avoid(index, follower.boxes())
                 if on_frame is not None:
                     for _ in range(repeats[index]):
@@ -99,6 +100,10 @@ def _watch(
     finally:
         cv2.setNumThreads(threads)
     return follower
+
+
+def _is_mirrored(footage: Footage) -> bool:
+    return footage.clock.fps >= LOWEST_RATE_HZ
 
 
 def _clock_notices(footage: Footage, cuts: list[int]) -> list[str]:
@@ -114,7 +119,8 @@ def _track(person: Person, footage: Footage, shared: Recording, shrink: float, c
     clock = footage.clock
     landmarks = np.full((len(clock.frame_times), len(LANDMARK_NAMES), 6), np.nan, np.float32)
     for tracklet in person.tracklets:
-        landmarks[tracklet.start : tracklet.stop] = tracklet.landmarks
+        read = np.array(tracklet.landmarks)
+        landmarks[tracklet.start : tracklet.stop] = merge_views(read) if _is_mirrored(footage) else read
     breaks = tuple(sorted({*cuts, *person.jumps}))
     landmarks = clock.resample(landmarks, breaks)
     assert shared.intrinsics is not None
