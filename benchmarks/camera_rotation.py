@@ -1,48 +1,82 @@
-"""How well the camera's rotation is measured: the angle to the truth, both taken from the first frame on."""
+"""How well the background gives the camera's rotation, path, focal length and vertical, where the truth is exact."""
 
 import argparse
 import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from dnd.benchmark.handheld import degrees_apart, path_error
 from dnd.video import read_video
-from dnd.video.background import Background
-from dnd.video.blazepose import Pyramid
-from dnd.video.egomotion import camera_rotation
-from dnd.video.focal import choose_focal
+from dnd.video.camera_motion import watch_camera
+from dnd.video.clock import Clock
 from dnd.video.shake import shake_video
+from dnd_data.geometry.directions import about
+from dnd_data.geometry.signals import smooth_noise
 from dnd_data.render import Lens
 from dnd_data.render.room import Room
-from dnd_data.simulate.cameras import scoring_camera
+from dnd_data.simulate.cameras import look_at
 
 FPS, FRAMES = 30, 120
-SEEDS = range(100, 110)
-PERSON_PX = np.array([120, 260])
+SEEDS = range(100, 106)
+PERSON_M = np.array([0.9, 2.0])
+WAYS = {"behind": (np.pi, 0.0), "ahead": (0.0, 0.0), "alongside": (np.pi / 2, 0.0), "around": (1.0, 0.4)}
+"""Where the camera is from someone who walks along x, and how fast it circles them, in radians."""
+COLUMNS = ("Rotation (°)", "Path (%)", "Focal length (%)", "Vertical (°)", "Frames with a position (%)")
 
 
-def degrees_apart(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """(T,), for rotations (T, 3, 3) into any two fixed frames."""
-    return np.degrees(Rotation.from_matrix((truth[0].T @ truth).mT @ estimate[0].T @ estimate).magnitude())
+@dataclass
+class Take:
+    """Footage of a room, rendered as it is read."""
+
+    room: Room
+    lens: Lens
+    rotation: np.ndarray
+    position: np.ndarray
+    path = Path("room")
+    focal_35mm = None
+
+    @property
+    def clock(self) -> Clock:
+        return Clock.even(len(self.position), FPS)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.lens.width, self.lens.height
+
+    def images(self, size: tuple[int, int]) -> Iterator[np.ndarray]:
+        for turn, eye in zip(self.rotation, self.position, strict=True):
+            yield self.room.view(turn @ np.linalg.inv(self.lens.intrinsics), eye, size)
 
 
-def travelling(seed: int) -> tuple[float, float, float]:
-    """The mean turn of a camera that circles a person in a room, and the mean error with two focal lengths."""
-    rng, times = np.random.default_rng(seed), np.arange(FRAMES) / FPS
-    lens = Lens(512.0, 640, 360) if seed % 2 else Lens(512.0, 360, 640)
-    pelvis = (times - times.mean())[:, None] * [0.6 * (seed % 3), 0, 0] + [0, 0, 0.95]
-    camera = scoring_camera(pelvis[None], rng)
-    room = Room(np.zeros(3), np.linalg.norm(camera.position, axis=-1).max() + rng.uniform(2, 6), rng)
-    size, truth = (lens.width, lens.height), camera.rotation[0]
-    background = Background(times, size)
-    for index, (turn, eye) in enumerate(zip(truth, camera.position[0], strict=True)):
-        background.step(index, Pyramid(room.view(turn @ np.linalg.inv(lens.intrinsics), eye, size)))
-        background.avoid(index, [np.array([size - PERSON_PX, size + PERSON_PX]) / 2])
-    chosen = choose_focal(None, None, background.stretches, max(size), background.pixel)[0]
-    estimates = [camera_rotation(background.stretches, FRAMES, focal) for focal in (chosen, 1.1 * lens.focal_px)]
-    turn, *errors = (degrees_apart(r, truth).mean() for r in (np.tile(np.eye(3), (FRAMES, 1, 1)), *estimates))
-    return turn, errors[0], errors[1]
+def film(way: str, seed: int) -> tuple[Take, np.ndarray]:
+    """A take with a hand's shake and an unknown lens, and the box (2, 2) that the person would fill."""
+    rng, times = np.random.default_rng(seed), (np.arange(FRAMES) - FRAMES / 2) / FPS
+    lens = Lens(640 * rng.uniform(0.55, 1.15), *((640, 360) if seed % 2 else (360, 640)))
+    pelvis = times[:, None] * [rng.uniform(0.6, 1.4), 0, 0] + [0, 0, 0.95]
+    (azimuth, circling), distance = WAYS[way], lens.focal_px / lens.height * rng.uniform(3.0, 4.0)
+    position = pelvis + about(2, azimuth + circling * times) @ [distance, 0, rng.uniform(0.2, 0.7)]
+    position += 0.015 * smooth_noise(rng, (1, FRAMES, 3), 4)[0]
+    shake = np.radians(2.0 * smooth_noise(rng, (1, FRAMES, 3), 20) + 0.3 * smooth_noise(rng, (1, FRAMES, 3), 3))[0]
+    rotation = look_at(position, pelvis) @ about(0, shake[:, 0]) @ about(1, shake[:, 1]) @ about(2, shake[:, 2])
+    room = Room(np.zeros(3), np.linalg.norm(position, axis=-1).max() + rng.uniform(2, 6), rng)
+    box = np.array([lens.width, lens.height]) / 2 + np.array([[-0.5], [0.5]]) * PERSON_M * lens.focal_px / distance
+    return Take(room, lens, rotation, position), box
+
+
+def errors_of(take: Take, box: np.ndarray) -> list[float]:
+    camera = watch_camera(take, boxes=lambda frame: [box])
+    known, nothing = np.isfinite(camera.camera_rotation[:, 0, 0]), np.full((FRAMES, 3), np.nan)
+    position, up = (nothing if values is None else values for values in (camera.camera_position, camera.up))
+    return [
+        degrees_apart(camera.camera_rotation[known], take.rotation[known])[-1] if known.any() else np.nan,
+        100 * path_error(position, take.position),
+        100 * abs(camera.intrinsics[0, 0] / take.lens.focal_px - 1),
+        np.degrees(np.arccos((up * take.rotation[:, 2]).sum(1).clip(-1, 1))).mean(),
+        100 * np.isfinite(position[:, 0]).mean(),
+    ]
 
 
 def shaken(video: Path) -> np.ndarray:
@@ -59,10 +93,12 @@ def main() -> None:
     for video in parser.parse_args().videos:
         errors = shaken(video)
         print(f"{video.name}, shaken: mean {errors.mean():.3f}°, worst frame {errors.max():.3f}°", flush=True)
-    results = np.array([travelling(seed) for seed in SEEDS])
-    print(f"{len(SEEDS)} rendered rooms of {FRAMES / FPS:g} s, from a travelling camera:")
-    for label, column in zip(("turn", "error", "error, focal length 10% too long"), results.T, strict=True):
-        print(f"  {label}: mean {column.mean():.2f}°, worst clip {column.max():.2f}°")
+    print(f"Mean errors in {len(SEEDS)} rendered rooms of {FRAMES / FPS:g} s for each way of filming:\n")
+    print(f"| Filmed from | {' | '.join(COLUMNS)} | Worst rotation (°) |\n{'|---' * (len(COLUMNS) + 2)}|")
+    for way in WAYS:
+        results = np.array([errors_of(*film(way, seed)) for seed in SEEDS])
+        cells = [*np.nanmean(results, axis=0), np.nanmax(results[:, 0])]
+        print(f"| {way} | {' | '.join(f'{cell:.3g}' for cell in cells)} |", flush=True)
 
 
 if __name__ == "__main__":

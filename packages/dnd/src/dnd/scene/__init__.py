@@ -1,0 +1,1 @@
+"""Recovers the camera's path, its lens, the vertical and sparse points from the background of a video."""
