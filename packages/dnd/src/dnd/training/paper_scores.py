@@ -38,7 +38,7 @@ Measures = dict[str, list[tuple[float, int]]]
 
 
 @dataclass(frozen=True)
-class PaperScore:
+class PosedBody:
     """A person in some z-up world."""
 
     joints: Tensor
@@ -52,9 +52,9 @@ class PaperScore:
     floor: Tensor
     """(T,), its height under the person."""
 
-    def __getitem__(self, rows: slice | Tensor) -> "PaperScore":
+    def __getitem__(self, rows: slice | Tensor) -> "PosedBody":
         vertices = None if self.vertices is None else self.vertices[rows]
-        return PaperScore(self.joints[rows], self.scored[rows], vertices, self.camera_rotation[rows], self.floor[rows])
+        return PosedBody(self.joints[rows], self.scored[rows], vertices, self.camera_rotation[rows], self.floor[rows])
 
 
 class Scorer:
@@ -76,7 +76,7 @@ class Scorer:
                     rows[row][name].append((float(value), frames))
         return rows
 
-    def compare(self, ours: PaperScore, truth: PaperScore, clip: Clip) -> Iterator[tuple[str, Tensor, int]]:
+    def compare(self, ours: PosedBody, truth: PosedBody, clip: Clip) -> Iterator[tuple[str, Tensor, int]]:
         """Names, values and numbers of frames. Differences in time never reach across an invalid frame."""
         valid = torch.from_numpy(np.array(clip.valid))
         pair = ours[valid], truth[valid]
@@ -108,9 +108,9 @@ class Scorer:
         windows = self.data.sampling("test")
         return (replace(windows, follow_boxes=False) if real_camera else windows).batch(clip, np.random.default_rng(0))
 
-    def _truth(self, clip: Clip) -> PaperScore:
+    def _truth(self, clip: Clip) -> PosedBody:
         joints, camera_rotation = clip.tensor("joints"), self._batch(clip)["camera_rotation"][0]
-        truth = PaperScore(joints, joints, None, camera_rotation, torch.zeros(len(clip)))
+        truth = PosedBody(joints, joints, None, camera_rotation, torch.zeros(len(clip)))
         if clip.rotations is not None:
             body = load_body(self.data.smpl_dir, clip.gender)
             pose = clip.tensor("gendered_betas"), clip.tensor("rotations"), joints[:, 0]
@@ -122,7 +122,7 @@ class Scorer:
             return replace(truth, floor=torch.from_numpy(median_filter(lowest, span, mode="reflect")))
         return truth
 
-    def _backbone(self, clip: Clip, truth: PaperScore) -> PaperScore:
+    def _backbone(self, clip: Clip, truth: PosedBody) -> PosedBody:
         """It knows no world, so it is lent the true camera and floor."""
         batch = self._batch(clip, real_camera=True)
         turn = batch["camera_rotation"][0]
@@ -130,7 +130,7 @@ class Scorer:
         pelvis = rotate(turn, batch["initial_pelvis"][0]) + batch["camera_position"][0]
         return self._figure(self.body, batch["initial_betas"][0], rotations, pelvis, turn, truth.floor)
 
-    def _estimate(self, clip: Clip) -> PaperScore:
+    def _estimate(self, clip: Clip) -> PosedBody:
         prediction = self.model(*model_input(self._batch(clip)), self.body, find_levels=not clip.has_floor)
         plan, (rotations, pelvis) = prediction.plan, prediction.in_world()
         pose = plan.initial.betas[0], rotations[0], pelvis[0]
@@ -138,14 +138,14 @@ class Scorer:
 
     def _figure(
         self, body: Body, betas: Tensor, rotations: Tensor, pelvis: Tensor, camera_rotation: Tensor, floor: Tensor
-    ) -> PaperScore:
+    ) -> PosedBody:
         parts = zip(rotations.split(_SKINNED_AT_ONCE), pelvis.split(_SKINNED_AT_ONCE), strict=True)
         vertices = torch.cat([body.vertices(betas, *part) for part in parts])
         joints = pose_joints(body.rest_joints(betas), rotations, pelvis)[1]
         scored = self._regressor @ vertices if self.on_14_joints else joints
-        return PaperScore(joints, scored, vertices, camera_rotation, floor)
+        return PosedBody(joints, scored, vertices, camera_rotation, floor)
 
-    def _global_errors(self, ours: PaperScore, truth: PaperScore, fps: float) -> dict[str, Tensor]:
+    def _global_errors(self, ours: PosedBody, truth: PosedBody, fps: float) -> dict[str, Tensor]:
         # Human3.6M's official labels have no rotations, so the pelvis's comes from the joints that it carries.
         girdle = self.body.rest_joints(torch.zeros(10))[:4].expand(len(ours.joints), -1, -1)
         roots = [(roma.rigid_points_registration(girdle, f.joints[:, :4])[0], f.joints[:, 0]) for f in (ours, truth)]
@@ -165,7 +165,7 @@ def stretches(clip: Clip) -> list[Clip]:
     return [clip[start:stop] for start, stop in runs(present) if stop - start >= SHORTEST_STRETCH]
 
 
-def _pose_errors(ours: PaperScore, truth: PaperScore, hips: tuple[int, ...]) -> dict[str, Tensor]:
+def _pose_errors(ours: PosedBody, truth: PosedBody, hips: tuple[int, ...]) -> dict[str, Tensor]:
     joints = [figure.scored @ figure.camera_rotation for figure in (ours, truth)]
     errors = {"MPJPE": metrics.mpjpe(joints[0], joints[1], hips), "PA-MPJPE": metrics.pa_mpjpe(*joints)}
     if ours.vertices is not None and truth.vertices is not None:
@@ -174,7 +174,7 @@ def _pose_errors(ours: PaperScore, truth: PaperScore, hips: tuple[int, ...]) -> 
     return _in_mm(errors)
 
 
-def _world_errors(ours: PaperScore, truth: PaperScore, clip: Clip) -> dict[str, Tensor]:
+def _world_errors(ours: PosedBody, truth: PosedBody, clip: Clip) -> dict[str, Tensor]:
     joints = [figure.joints[:, clip.has_joint] for figure in (ours, truth)]
     errors = {
         "W-MPJPE100": metrics.w_mpjpe(joints[0], joints[1]),
@@ -183,7 +183,7 @@ def _world_errors(ours: PaperScore, truth: PaperScore, clip: Clip) -> dict[str, 
     return _in_mm(errors) | {"RTE": metrics.rte(ours.joints[:, 0], truth.joints[:, 0])}
 
 
-def _motion_errors(ours: PaperScore, truth: PaperScore, hips: tuple[int, ...], clip: Clip) -> dict[str, Tensor]:
+def _motion_errors(ours: PosedBody, truth: PosedBody, hips: tuple[int, ...], clip: Clip) -> dict[str, Tensor]:
     assert ours.vertices is not None
     errors = {"ACCEL": metrics.accel(ours.scored @ ours.camera_rotation, truth.scored @ truth.camera_rotation, hips)}
     if truth.vertices is not None:
