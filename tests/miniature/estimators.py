@@ -94,8 +94,8 @@ def wham(folder):
     for number in (1, 0):
         filmed, in_world = _filmed(number), person(number)[SEEN[number]]
         content[np.int64(number)] = {
-            "pose": filmed.poses, "trans": filmed.transl, "pose_world": in_world.poses, "trans_world": in_world.transl,
-            "betas": _betas(filmed), "frame_ids": SEEN[number],
+            "pose": filmed.poses, "trans": filmed.transl, "pose_world": in_world.poses,
+            "trans_world": in_world.joints[:, 1:3].mean(1), "betas": _betas(filmed), "frame_ids": SEEN[number],
         }  # fmt: skip
     joblib.dump(content, folder / "wham_output.pkl")
     return folder / "wham_output.pkl"

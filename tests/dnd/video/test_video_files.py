@@ -69,6 +69,19 @@ def test_containers_and_codecs(tmp_path, name, settings):
     assert_is_the_clip(path)
 
 
+@pytest.mark.parametrize(
+    ("tag", "given", "fps"), [("120.0", None, 120), ("120.0", 30, 30), ("31", None, 30), ("?", None, 30)]
+)
+def test_slow_motion_is_timed_by_its_capture_rate(tmp_path, tag, given, fps):
+    def prepare(stream):
+        stream.container.metadata["com.android.capture.fps"] = tag
+
+    path = write_video(tmp_path / "a.mp4", IMAGES, TIMES, options={"movflags": "use_metadata_tags"}, prepare=prepare)
+    footage = open_footage(path, given)
+    assert (footage.clock.fps, footage.playback_fps, len(footage.clock.positions)) == (fps, 30, COUNT)
+    assert any("slow motion" in notice for notice in footage.notices) == (fps == 120)
+
+
 @pytest.mark.parametrize("mirrored", [False, True])
 @pytest.mark.parametrize("turns", range(4))
 def test_rotation_tags_are_applied(tmp_path, turns, mirrored):

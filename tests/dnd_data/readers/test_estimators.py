@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from miniature import estimators, motion, smpl
 from miniature.estimators import CAMERA, FOCAL, FPS, FRAMES, SEEN, person
+from scipy.spatial.transform import Rotation
 
 from dnd.inputs import read_tracks
 from dnd_data.body import RETARGETED_NOTICE, load_body, pose_joints
@@ -73,6 +74,24 @@ def test_without_a_focal_length_a_phones_is_assumed(name, files, body):
     np.testing.assert_allclose(track.intrinsics, [[1536, 0, 540], [0, 1536, 960], [0, 0, 1]])
     assert track.pelvis[5, 2] == pytest.approx(person().moved(*CAMERA).joints[5, 0, 2] * 1536 / FOCAL, abs=0.01)
     assert any("--focal" in notice for notice in track.notices)
+
+
+def test_hybriks_older_quaternions_give_the_same_poses(files, body, tmp_path):
+    content = safe_pickle.load(files["hybrik"])
+    quats_xyzw = Rotation.from_matrix(content["pred_thetas"].reshape(-1, 3, 3)).as_quat()
+    content["pred_thetas"] = np.roll(quats_xyzw, 1, axis=1).reshape(-1, 96)
+    (tmp_path / "res.pk").write_bytes(pickle.dumps(content))
+    older, newer = (read_estimator(path, fps=FPS, body=body)[0] for path in (tmp_path / "res.pk", files["hybrik"]))
+    np.testing.assert_allclose(older.rotations, newer.rotations, atol=1e-5)
+
+
+def test_aist_has_its_own_unit_and_rate(body, tmp_path):
+    actor = replace(person(), betas=np.zeros(10))
+    content = {"smpl_poses": actor.poses, "smpl_trans": 93.0 * actor.transl, "smpl_scaling": np.array([93.0])}
+    (tmp_path / "dance.pkl").write_bytes(pickle.dumps(content))
+    (track,) = read_estimator(tmp_path / "dance.pkl", body=body)
+    assert track.fps == 60
+    np.testing.assert_allclose(joints_of(track, body), actor.joints @ motion.Z_UP.T, atol=1e-4)
 
 
 def test_shots_become_cuts(files, body):

@@ -56,10 +56,8 @@ READ = {
     "trc/pose2sim_markerless.trc": (100, 60),
 }
 REFUSED = {
-    "c3d/opensim_walking2.c3d": "the shoulders, elbows, wrists",
     "c3d/pyomeca_markers_analogs.c3d": "the knees, ankles",
-    "trc/cortex_walk1.trc": "the shoulders, elbows, wrists",
-    "trc/opensim_dataWithBlanksForMissingMarkers.trc": "the shoulders, elbows, wrists",
+    "trc/cortex_walk1.trc": "left-handed",
     "trc/opensim_dataWithEformat.trc": "the hips, knees",
     "trc/opensim_dataWithNaNsOfDifferentCases.trc": "the knees, ankles",
     "trc/opensim_gait10dof18musc_walk_CRLF_line_ending.trc": "--static-trial",
@@ -73,6 +71,33 @@ def test_samples_show_an_adult_on_the_floor(shared_data, name):
     joints = track.points if hasattr(track, "points") else posed(track)[1][:, LIMB_JOINTS]
     hip, _, ankle, shoulder = np.nanmedian(joints[:, :8, 2].reshape(-1, 4, 2).min(-1), axis=0)
     assert 0 < ankle < 0.16 and 0.7 < hip < 1.05 and 1.15 < shoulder < 1.55
+
+
+@pytest.mark.parametrize("name", ["c3d/opensim_walking2.c3d", "trc/opensim_dataWithBlanksForMissingMarkers.trc"])
+def test_samples_without_arms_show_their_legs(shared_data, name):
+    (track,) = read_tracks(shared_data / "samples" / name, body=load_body())
+    assert 0.8 < np.nanmedian(track.points[:, :2, 2]) < 1.05 and np.isnan(track.points[:, 6:12]).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "hip_height", "mass", "height"),
+    [
+        ("cases/child.c3d", 0.72, 32.1, 1.45),
+        ("cases/sprinter.c3d", 0.94, None, None),
+        ("cases/theia.c3d", 0.92, None, None),
+        ("cases/freemocap.csv", 0.88, None, None),
+    ],
+)
+def test_laboratories_files_show_a_whole_body(shared_data, name, hip_height, mass, height):
+    (track,) = read_tracks(shared_data / name, body=load_body())
+    assert np.isfinite(track.points[:, :12]).any(0).all()
+    assert np.nanmedian(track.points[:, :2, 2]) == pytest.approx(hip_height, abs=0.03)
+    assert (track.mass, track.height) == (mass, height)
+
+
+def test_a_man_who_lies_throughout_is_not_stood_up(shared_data):
+    (track,) = read_tracks(shared_data / "mocap/accad/Male1_A9_LieDown.bvh.gz", body=load_body())
+    assert posed(track)[1][:, 1:3, 2].mean() == pytest.approx(0.11, abs=0.03)
 
 
 @pytest.mark.parametrize("name", REFUSED)

@@ -50,6 +50,37 @@ def test_the_cameras_rotation_is_passed_on():
     np.testing.assert_allclose(read(saved(KEYPOINTS, camera_rotation=rotation)).camera_rotation, rotation, atol=1e-9)
 
 
+def test_the_cameras_position_is_passed_on_where_its_rotation_is_known():
+    rotation, position = Rotation.random(len(POINTS), rng=0).as_matrix(), POINTS[:, 0].copy()
+    rotation[7], position[9, 1] = np.nan, np.nan
+    track = read(saved(KEYPOINTS, camera_rotation=rotation, camera_position=position))
+    position[[7, 9]] = np.nan
+    np.testing.assert_array_equal(track.camera_position, position)
+    assert not track.notices
+
+
+def test_a_fast_capture_is_thinned_with_its_camera():
+    rotation = Rotation.random(len(POINTS), rng=0).as_matrix()
+    track = read(saved(KEYPOINTS, fps=300, camera_rotation=rotation, camera_position=POINTS[:, 0]))
+    assert (track.fps, len(track), len(track.camera_rotation)) == (150, 20, 20)
+    np.testing.assert_array_equal(track.camera_position, track.points[:, 0])
+
+
+@pytest.mark.parametrize(("count", "lacking"), [(6, "shoulders, elbows, wrists"), (8, "elbows, wrists")])
+def test_legs_suffice(count, lacking):
+    names = KEYPOINT_NAMES[:count]
+    track = read(saved(KEYPOINTS, keypoints=keypoints()[:, :count], keypoint_names=names, frame="world"))
+    np.testing.assert_array_equal(track.points[:, :count], keypoints()[:, :count])
+    assert np.isnan(track.points[:, count:]).all()
+    assert f"lacks the {lacking}." in track.notices[0]
+
+
+def test_points_at_made_up_depths_get_a_notice():
+    points = keypoints().copy()
+    points[..., 1] = points[0, :, 1]
+    assert "no depth" in read(saved(KEYPOINTS, keypoints=points, frame="world")).notices[0]
+
+
 def test_smpl_poses_are_retargeted_with_a_notice():
     poses = POSES["poses"].copy()
     poses[0] = np.nan
@@ -64,8 +95,8 @@ def test_smpl_poses_are_retargeted_with_a_notice():
     ("arrays", "changes", "cause"),
     [
         (KEYPOINTS, {"fps": None}, "no fps"),
-        (KEYPOINTS, {"fps": 5}, "outside 10 to 240"),
-        (KEYPOINTS, {"fps": np.nan}, "outside 10 to 240"),
+        (KEYPOINTS, {"fps": 5}, "outside 10 to 2000"),
+        (KEYPOINTS, {"fps": np.nan}, "outside 10 to 2000"),
         (KEYPOINTS, {"frame": "lab"}, "frame is 'lab'"),
         (KEYPOINTS, {"keypoints": POINTS[..., :2]}, "has shape"),
         (KEYPOINTS, {"keypoints": POINTS[:0]}, "no complete left_hip"),
@@ -80,6 +111,8 @@ def test_smpl_poses_are_retargeted_with_a_notice():
         (KEYPOINTS, {"keypoint_names": KEYPOINT_NAMES[1:]}, "does not name its 25"),
         (KEYPOINTS, {"keypoint_names": (*KEYPOINT_NAMES[:-1], "nose")}, "more than once"),
         (KEYPOINTS, {"camera_rotation": np.ones((len(POINTS), 3, 3))}, "not rotations"),
+        (KEYPOINTS, {"camera_position": POINTS[:, 0]}, "without camera_rotation"),
+        (KEYPOINTS, {"keypoints": POINTS * [1, 1, 0] + [0, 0, 4]}, "no depth"),
         (POSES, {"trans": None}, "no trans"),
         (POSES, {"trans": 0 * POSES["trans"]}, "hip-centred"),
         (POSES, {"trans": 1000 * POSES["trans"]}, "too large to be metres"),

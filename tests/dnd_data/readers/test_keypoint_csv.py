@@ -66,6 +66,52 @@ def test_the_rate_can_replace_the_times():
     assert_reads(csv_text([ROWS[0], *(["noon", *row[1:]] for row in ROWS[1:])]), fps=FPS)
 
 
+@pytest.mark.parametrize(("per_second", "start"), [(1e3, 0), (1e6, 5e8), (1e9, 1.7e18)])
+def test_freemocaps_prefixes_and_timestamps(per_second, start):
+    header, *rows = csv_rows(POINTS, "body_{name}_{axis}", times=start + per_second * np.arange(len(POINTS)) / FPS)
+    others = ["face_nose_x", "face_nose_y", "face_nose_z", "left_hand_wrist_x"]
+    track = assert_reads(csv_text([["timestamp", *others, *header[1:]], *([x[0], *"1234", *x[1:]] for x in rows)]))
+    assert "Times were taken as" in track.notices[0]
+
+
+def long_rows(points=POINTS):
+    rows = [
+        [str(frame), f"{frame / FPS:.4f}", "mediapipe_body", name, *(f"{x:.6f}" for x in point)]
+        for frame, row in enumerate(points)
+        for name, point in zip(KEYPOINT_NAMES, row, strict=True)
+    ]
+    return [["frame", "timestamp", "model", "keypoint", "x", "y", "z"], *rows]
+
+
+def test_a_long_table_may_be_in_any_order_and_leave_points_out():
+    header, *rows = long_rows()
+    expected = POINTS.copy()
+    expected[0, 3] = np.nan
+    rows[3][2] = "mediapipe_face"
+    assert_reads(csv_text([header, *rows[::-1]]), expected)
+    assert_reads(csv_text([row[0], *row[3:]] for row in long_rows()), fps=FPS)
+    assert_reads(csv_text(row[1:] for row in long_rows()))
+    assert_refused(csv_text([*long_rows(), rows[40]]), "one person")
+
+
+@pytest.mark.parametrize("row", [1, 17, 40])
+@pytest.mark.parametrize("cell", ["", "#DIV/0!", "#N/A"])
+def test_a_row_without_its_time_keeps_its_place(row, cell):
+    assert_reads(csv_text([*ROWS[:row], [cell, *ROWS[row][1:]], *ROWS[row + 1 :]]))
+
+
+@pytest.mark.parametrize("note", ["#DIV/0!", '"trips,\nsays ""ouch""\n\n# and walks on"', '5" box'])
+@pytest.mark.parametrize("is_first", [False, True])
+def test_what_an_ignored_column_holds_does_not_matter(note, is_first):
+    notes = ['"the\nnote"', *(note if index in (5, 9) else "" for index in range(len(POINTS)))]
+    assert_reads(csv_text([cell, *row] if is_first else [*row, cell] for cell, row in zip(notes, ROWS, strict=True)))
+
+
+def test_stray_quotes_swallow_no_rows():
+    notes = ["note", *({5: '"from', 9: 'to"'}.get(index, "") for index in range(len(POINTS)))]
+    assert_reads(csv_text([*row, cell] for cell, row in zip(notes, ROWS, strict=True)))
+
+
 def test_uneven_times_are_resampled():
     times = (np.arange(40) + 0.2 * np.sin(np.arange(40) * np.pi * 20 / 39)) / FPS
     track = read(csv_text(csv_rows(POINTS[0] + times[:, None, None] * [1, 0, 0], times=times)))
@@ -86,6 +132,7 @@ def test_thousands_separators_are_never_read_as_decimals():
         (CLEAN.replace("left_knee", "tail"), "left_knee"),
         (CLEAN.replace("_z", "_score"), "image points alone"),
         (CLEAN.replace(ROWS[3][5], "#DIV/0!"), "line 4 has '#DIV/0!'"),
+        (CLEAN.replace("left_hip", "a_left_hip").replace("left_ear", "b_left_hip"), "several left hips"),
         (csv_text(ROWS + ROWS[1:]), "one person to a file"),
         (csv_text(csv_rows(POINTS / 0.0254)), "not clearly in metres"),
         (csv_text(csv_rows(POINTS - POINTS[:, :2].mean(1, keepdims=True))), "hip-centred"),

@@ -10,6 +10,8 @@ MAX_FPS = 240
 MAX_CAPTURE_FPS = 2000  # Motion capture above MAX_FPS is thinned.
 MAX_FRAMES = 216_000  # An hour at 60 frames/s, or a quarter of one at 240.
 MAX_PIXELS = 8192 * 4320
+MASS_KG = (10.0, 350.0)
+HEIGHT_M = (0.8, 2.5)
 MAX_UNPACKED_BYTES = 2**30
 MAX_C3D_BYTES = 2**28  # ezc3d needs many times a file's size in memory.
 

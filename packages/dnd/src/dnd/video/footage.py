@@ -23,6 +23,9 @@ class Footage(Protocol):
     """Width and height of the upright image."""
     focal_35mm: float | None
     """The focal length in the metadata, as its equivalent on 35 mm film."""
+    playback_fps: float
+    """The rate at which a player shows it, which for slow motion is less than the clock's."""
+    notices: tuple[str, ...]
 
     def images(self, size: tuple[int, int]) -> Iterator[np.ndarray]:
         """One upright (height, width, 3) uint8 image for each of `clock.frame_times`, scaled to `size`."""

@@ -31,7 +31,8 @@ class ImageFolder:
         if fps is None:
             raise InputError(path, "a folder of images has no frame rate", "Pass --fps")
         check_clock(path, len(self._files), fps)
-        self.clock = _clock(self._files, fps)
+        self.clock, self.playback_fps = _clock(self._files, fps), fps
+        self.notices: tuple[str, ...] = ()
         with _opened(self._files[0]) as first:
             focal = first.getexif().get_ifd(ExifTags.IFD.Exif).get(ExifTags.Base.FocalLengthIn35mmFilm)
             self.focal_35mm = float(focal) if isinstance(focal, int) else None

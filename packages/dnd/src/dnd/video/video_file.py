@@ -1,7 +1,9 @@
 """Decoding with PyAV. Timestamps are trusted; a header's frame count and average rate are not."""
 
+import math
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import av
@@ -20,6 +22,9 @@ _QUARTER_TURNS = {1: cv2.ROTATE_90_COUNTERCLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.R
 _COPY_AGAIN = "Copy it again from the camera, or export it as H.264 in an MP4 file"
 _MISSING_END_S = 0.25
 _DECODING_THREADS = 2
+_FOCAL_TAG = re.compile("focal.*35mm|35mm.*focal")  # Apple's com.apple.quicktime.camera.focal_length.35mm_equivalent.
+_CAPTURE_RATE_TAG = re.compile(r"capture[._-]?(fps|(frame[._-]?)?rate)$")  # Android's com.android.capture.fps.
+_LEAST_SLOWING = 1.4  # A phone that drops frames in dim light still states its nominal rate.
 
 
 class _Converter:
@@ -48,8 +53,17 @@ class VideoFile:
                 check_resolution(path, stream.width, stream.height)
             if stream.duration and stream.time_base:  # Hours of video are refused without reading through them.
                 self._check_length(float(stream.duration * stream.time_base))
-            self.focal_35mm = _focal_35mm({**container.metadata, **stream.metadata})
+            tags = {**container.metadata, **stream.metadata}
+            self.focal_35mm = _tagged_number(tags, _FOCAL_TAG)
             self._stamps, clock = self._read_clock(container, stream)
+        self.playback_fps = clock.fps
+        self.notices: tuple[str, ...] = ()
+        if fps is None and (filmed := _tagged_number(tags, _CAPTURE_RATE_TAG) or 0) > _LEAST_SLOWING * clock.fps:
+            fps = filmed
+            self.notices = (
+                f"The metadata says that this is slow motion, filmed at {fps:g} frames per second, so times and speeds "
+                f"are the real ones; --fps {clock.fps:.4g} takes it as it plays.",
+            )
         self.clock = clock if fps is None else clock.at_rate(fps)
         check_clock(path, len(self.clock.positions), self.clock.fps)
         with self._opened() as (container, stream):
@@ -150,12 +164,10 @@ def _orientation(frame: av.VideoFrame) -> tuple[bool, int]:
     return bool(np.linalg.det(matrix) < 0), round(frame.rotation / 90) % 4
 
 
-def _focal_35mm(metadata: dict[str, str]) -> float | None:
-    """Apple's `com.apple.quicktime.camera.focal_length.35mm_equivalent`, and tags named like it."""
-    for key, value in metadata.items():
-        if "focal" in key.lower() and "35mm" in key.lower():
-            try:
-                return float(value.lower().removesuffix("mm"))
-            except ValueError:
-                continue
+def _tagged_number(tags: dict[str, str], name: re.Pattern[str]) -> float | None:
+    """The first positive number among the tags that are named so."""
+    for key, value in tags.items():
+        with suppress(ValueError):
+            if name.search(key.lower()) and 0 < (number := float(value.lower().removesuffix("mm"))) < math.inf:
+                return number
     return None

@@ -107,4 +107,5 @@ def _up_axis(joints: np.ndarray, rest: np.ndarray) -> str:
     up_at_rest = max(UP_AXES, key=lambda axis: legs_at_rest @ UP_AXES[axis])
     if up_at_rest in ("+y", "+z"):
         hints[up_at_rest] = hints.get(up_at_rest, 0) + 0.3
-    return find_up_axis(joints[:, SHOULDERS].mean(1), joints[:, ANKLES].mean(1), joints[:, LIMB_JOINTS], hints)
+    shoulders, ankles = joints[:, SHOULDERS].mean(1), joints[:, ANKLES].mean(1)
+    return find_up_axis(shoulders, ankles, joints[:, LIMB_JOINTS], hints, stated=up_at_rest)

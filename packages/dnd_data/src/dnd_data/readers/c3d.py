@@ -10,8 +10,9 @@ import numpy as np
 
 from dnd_data import limits
 from dnd_data.errors import InputError
-from dnd_data.readers.markers import MarkerTrial
+from dnd_data.readers.markers import MarkerTrial, metres_per_unit
 from dnd_data.readers.text import GZIP_MAGIC
+from dnd_data.readers.theia import segment_points
 
 _EXPORT_AGAIN = "Copy or export it again"
 _CONVERTER = Path(__file__).with_name("c3d_process.py")
@@ -20,19 +21,42 @@ _INTEL, _DEC, _MIPS = 84, 85, 86
 
 
 def parse_c3d(path: Path, fps: float | None = None) -> MarkerTrial:
-    """Read the markers of a C3D file. `fps` overrides its rate."""
+    """Read the markers of a C3D file, or else the joints of its segments. `fps` overrides its rate."""
+    stored = convert_apart(path)
+    person = {key.removeprefix("person_"): value for key, value in stored.items() if key.startswith("person_")}
+    labels, positions, unit = stored["labels"].tolist(), stored["positions"], str(stored["unit"])
+    notices: tuple[str, ...] = ()
+    if "segments" in stored:
+        names, scale = stored["segment_labels"].tolist(), metres_per_unit(path, unit)
+        if points := segment_points(names, stored["segments"], person, scale):
+            labels, positions = list(points), np.stack(list(points.values()), 1)
+            notices = ("The joints were taken from the origins of the file's segments, as Theia3D writes them.",)
+    fps = fps or round(float(stored["rate"]), 4)
+    limits.check_clock(path, len(positions), fps, limits.MAX_CAPTURE_FPS)
+    mass = _stated(person, ("bodymass", "mass", "bodyweight", "weight"), (1.0,), limits.MASS_KG)
+    height = _stated(person, ("height", "bodyheight", "stature"), (1.0, 0.01, 0.001), limits.HEIGHT_M)
+    return MarkerTrial(path, labels, positions, unit, fps, "+z", notices, mass, height)
+
+
+def convert_apart(path: Path, converter: Path = _CONVERTER) -> dict[str, np.ndarray]:
+    """The arrays that the script `converter` copies out of a C3D file, in a process of its own."""
     _check_layout(path)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "markers.npz")
-        child = subprocess.run([sys.executable, "-P", _CONVERTER, path, copy], capture_output=True, check=False)
+        child = subprocess.run([sys.executable, "-P", converter, path, copy], capture_output=True, check=False)
         if child.returncode:
             reason = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:100] or "it crashed"
             raise InputError(path, f"ezc3d cannot read it, so it is likely damaged ({reason})", _EXPORT_AGAIN)
         with np.load(copy, allow_pickle=False) as stored:
-            labels, positions, unit, rate = (stored[key] for key in ("labels", "positions", "unit", "rate"))
-    fps = fps or round(float(rate), 4)
-    limits.check_clock(path, len(positions), fps, limits.MAX_CAPTURE_FPS)
-    return MarkerTrial(path, labels.tolist(), positions, str(unit), fps, "+z")
+            return dict(stored)
+
+
+def _stated(
+    person: dict[str, np.ndarray], names: tuple[str, ...], scales: tuple[float, ...], bounds: tuple[float, float]
+) -> float | None:
+    """The first of these parameters that one of the `scales` brings within `bounds`. C3D gives them no unit."""
+    values = (float(person[name][0]) * scale for name in names if len(person.get(name, ())) == 1 for scale in scales)
+    return next((round(value, 3) for value in values if bounds[0] <= value <= bounds[1]), None)
 
 
 def _check_layout(path: Path) -> None:

@@ -9,6 +9,7 @@ Points = dict[str, np.ndarray]
 
 # From the centre of a lone lateral marker to the centre of its joint, in metres.
 _HALF_WIDTH = {"knee": 0.055, "ankle": 0.042, "elbow": 0.038}
+_WIDEST_JOINT_M = 0.22
 _SHOULDER_DROP = 0.17  # Of the distance between the acromia (Rab et al. 2002).
 _TOE_TIP = 0.57  # A toe marker further than this from the heel, in shank lengths, is at the tip and not the ball.
 
@@ -51,6 +52,7 @@ def joint_centres(markers: Points, static: Points | None = None) -> Points:
         for known in (points, reference) if static else (points,):
             _rebuild(points, known, roles)
 
+    _drop_misnamed(points)
     complete("pelvis", SIDES)
     _add_hips(points)
     _add_shoulders(points)
@@ -60,9 +62,18 @@ def joint_centres(markers: Points, static: Points | None = None) -> Points:
             points.fall_back(f"{side}_{joint}", points.middle(f"{side}_{joint}_lateral", f"{side}_{joint}_medial"))
         complete("forearm", (side,))
         points.fall_back(f"{side}_wrist", points.middle(f"{side}_wrist_radial", f"{side}_wrist_ulnar"))
+        for lone in ("radial", "ulnar"):
+            points.fall_back(f"{side}_wrist", points[f"{side}_wrist_{lone}"])
         _add_from_lateral_markers(points, side)
         _add_foot(points, side)
     return {role: point for role, point in points.items() if np.isfinite(point).any()}
+
+
+def _drop_misnamed(points: _Markers) -> None:
+    """Laboratories use one name, such as MEPI, at different joints. A medial marker must lie near its lateral one."""
+    for joint in (f"{side}_{part}" for side in SIDES for part in _HALF_WIDTH):
+        if median_distance(points[f"{joint}_lateral"], points[f"{joint}_medial"]) > _WIDEST_JOINT_M:
+            del points[f"{joint}_medial"]
 
 
 def _rebuild(points: _Markers, reference: Points, roles: list[str]) -> None:

@@ -1,20 +1,20 @@
-"""Keypoints in a table: a row for each frame, and columns such as `left_hip_x`."""
+"""Keypoints in a table: a row for each frame, and columns such as `left_hip_x`, or a long table."""
 
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 import numpy as np
 
-from dnd_data import limits
 from dnd_data.errors import InputError
 from dnd_data.readers import keypoints
+from dnd_data.readers.long_table import LINES_PER_FRAME, long_columns, pivot
 from dnd_data.readers.point_names import keypoint_labels, plain
-from dnd_data.readers.table import Row, check_increasing, check_ungrouped, on_numbered_frames, parse_numbers, split_rows
-from dnd_data.readers.text import nominal_rate, read_lines
+from dnd_data.readers.table import Row, check_ungrouped, join_quoted, parse_numbers, split_rows
+from dnd_data.readers.table_clock import TIME_UNITS, clocked
+from dnd_data.readers.text import read_head, read_lines
 from dnd_data.readers.world import z_up_from
 from dnd_data.records import KeypointTrack
 
@@ -24,11 +24,6 @@ _COORDINATES = (
     re.compile(rf"(?P<point>.+?)[ _.:-]*(?P<axis>[xyz]){_UNIT}", re.IGNORECASE),
     re.compile(r"(?P<axis>[xyz])[ _.:-]+(?P<point>.+?)(?: ?[(\[](?P<unit>mm|cm|m)[)\]])?", re.IGNORECASE),
 )
-_SECONDS_PER_TICK = dict.fromkeys(("time", "t", "times", "timesec", "seconds", "timestamp", "timestamps"), 1.0) | {
-    "timems": 1e-3,
-    "timestampms": 1e-3,
-}
-_FRAMES = ("frame", "frames", "frameindex", "frameidx", "frameid", "framenumber")
 _UNITS = {"m": ("metres", 1.0), "cm": ("centimetres", 0.01), "mm": ("millimetres", 0.001)}
 
 
@@ -39,17 +34,20 @@ class Header:
     line: int
     delimiter: str
     cells: list[str]
+    is_long: bool = False
 
 
 def find_header(path: Path, lines: list[str]) -> Header | None:
-    """The first line that names the coordinates of some keypoint, alone or with the line above."""
+    """The first line that names the coordinates of some keypoint, alone or with the line above, or a long table's."""
     above: list[str] = []
-    for index, line in enumerate(lines[:_HEADER_WITHIN]):
+    for index, line in enumerate(join_quoted(lines[:_HEADER_WITHIN])):
         delimiter = max("\t;,|", key=line.count) if re.search("[\t;,|]", line) else " "
         for _, cells in split_rows(path, [line[:100_000].lstrip("#")], delimiter, index + 1):
             for names in (cells, _joined(above, cells)):
                 if keypoint_labels([match["point"] for match in map(_coordinate, names) if match]):
                     return Header(index, delimiter, names)
+            if long_columns(cells):
+                return Header(index, delimiter, cells, is_long=True)
             above = cells
     return None
 
@@ -65,37 +63,44 @@ def _joined(points: list[str], axes: list[str]) -> list[str]:
 
 def read_keypoint_csv(path: Path, fps: float | None = None) -> KeypointTrack:
     """The unit, and whether the points are in a camera's frame or the world, are inferred and noted."""
-    lines = read_lines(path)
-    header = find_header(path, lines)
+    header = find_header(path, read_head(path).split("\n"))
     if header is None:
         raise InputError(path, "no line names keypoints", "Start it with a row such as time,left_hip_x,left_hip_y,…")
+    lines = join_quoted(read_lines(path, LINES_PER_FRAME if header.is_long else 1))
     body = split_rows(path, lines[header.line + 1 :], header.delimiter, header.line + 2)
-    names, rows = _with_units(header.cells, [row for row in body if row[1] != header.cells])
-    _check_widths(path, names, rows)
-
-    def numbers(columns: list[int]) -> np.ndarray:
-        return parse_numbers(path, ((index, [cells[column] for column in columns]) for index, cells in rows))
-
-    columns, unit = _keypoint_columns(path, names)
-    values = numbers([column for xyz in columns.values() for column in xyz]).reshape(len(rows), -1, 3)
+    names, all_rows = _with_units(header.cells, (row for row in body if row[1] != header.cells))
+    read = pivot if header.is_long else _wide_table
+    found, values, unit, rows = read(path, names, _of_full_width(path, names, all_rows))
     check_ungrouped(path, values)
     values[(values == 0).all(-1)] = np.nan
     keypoints.check_enough_frames(path, len(values))
-    values, fps, notices = _clocked(path, values, [plain(name) for name in names], numbers, fps)
-    points = keypoints.stack_keypoints(path, dict(zip(columns, values.swapaxes(0, 1), strict=True)))
+    if (np.abs(values) > 1e9).any():
+        raise InputError(path, "it has enormous coordinates", "Leave the cells of missing points blank")
+    values, fps, notices = clocked(path, values, names, rows, fps)
+    points = keypoints.stack_keypoints(path, dict(zip(found, values.swapaxes(0, 1), strict=True)))
     if not unit:
         unit = _guess_unit(path, keypoints.leg_length(points))
         notices += [] if unit == "m" else [f"Lengths were taken as {_UNITS[unit][0]}."]
-    return _placed(path, points * _UNITS[unit][1], fps, notices)
+    return _placed(path, points * _UNITS[unit][1], fps, notices + keypoints.partial_body_notices(points))
 
 
-def _with_units(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
+def _wide_table(path: Path, names: list[str], rows: Iterable[Row]) -> tuple[list[str], np.ndarray, str, list[Row]]:
+    """What `pivot` gives, for a table with a row to each frame."""
+    rows = list(rows)
+    columns, unit = _keypoint_columns(path, names)
+    wanted = [column for xyz in columns.values() for column in xyz]
+    values = parse_numbers(path, ((index, [cells[column] for column in wanted]) for index, cells in rows))
+    return list(columns), values.reshape(len(rows), -1, 3), unit, rows
+
+
+def _with_units(names: list[str], rows: Iterator[Row]) -> tuple[list[str], Iterator[Row]]:
     """Move a first row of units, if there is one, into the names."""
-    units = [plain(cell) for cell in rows[0][1]] if rows else []
-    if not units or not set(units) <= {*_UNITS, "s", "ms", "sec", "frame", ""}:
-        return names, rows
-    units = [unit if unit in (*_UNITS, "ms") else "" for unit in units] + [""] * len(names)
-    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)], rows[1:]
+    first = list(islice(rows, 1))
+    units = [plain(cell) for cell in first[0][1]] if first else []
+    if not units or not set(units) <= {*_UNITS, *TIME_UNITS, "frame", ""}:
+        return names, chain(first, rows)
+    units = [unit if unit in (*_UNITS, "ms", "us", "ns") else "" for unit in units] + [""] * len(names)
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)], rows
 
 
 def _guess_unit(path: Path, leg: float) -> str:
@@ -116,6 +121,7 @@ def _coordinate(cell: str) -> re.Match[str] | None:
 def _keypoint_columns(path: Path, cells: list[str]) -> tuple[dict[str, list[int]], str]:
     """The x, y and z columns of each keypoint, and the unit that they name, if any."""
     found = [(index, match) for index, match in enumerate(map(_coordinate, cells)) if match]
+    keypoints.check_one_person(path, [match["point"] for _, match in found])
     columns, units = {}, set()
     for name, label in keypoint_labels([match["point"] for _, match in found]).items():
         own = sorted(
@@ -131,55 +137,13 @@ def _keypoint_columns(path: Path, cells: list[str]) -> tuple[dict[str, list[int]
     return columns, units.pop()
 
 
-def _check_widths(path: Path, names: list[str], rows: list[Row]) -> None:
+def _of_full_width(path: Path, names: list[str], rows: Iterable[Row]) -> Iterator[Row]:
     width = max(index for index, name in enumerate(names) if name) + 1
     for index, cells in rows:
         if len(cells) < width or any(cells[len(names) :]):
             cause = f"line {index} has {len(cells)} values for {width} columns"
             raise InputError(path, cause, "Complete or remove it, and quote numbers that have a decimal comma")
-
-
-def _clocked(
-    path: Path, values: np.ndarray, names: list[str], numbers: Callable[[list[int]], np.ndarray], fps: float | None
-) -> tuple[np.ndarray, float, list[str]]:
-    """`values` on an even clock, its rate, and notices. `numbers` reads columns of the table."""
-    time, frame = ([names.index(name) for name in known if name in names] for known in (_SECONDS_PER_TICK, _FRAMES))
-    if fps is None:
-        if not time:
-            raise InputError(path, "it has no time column", "Add one, in seconds, or give the rate with --fps")
-        return _on_even_clock(path, values, numbers(time[:1])[:, 0] * _SECONDS_PER_TICK[names[time[0]]])
-    rows = numbers(frame[:1])[:, 0] if frame else np.arange(len(values))
-    if time and not frame:
-        # The times may be in any unit, or not numbers at all. If they are, they show which frames were skipped.
-        with suppress(InputError):
-            rows = _frame_numbers(path, numbers(time[:1])[:, 0])
-    return on_numbered_frames(path, values, rows, fps), fps, []
-
-
-def _frame_numbers(path: Path, times: np.ndarray) -> np.ndarray:
-    check_increasing(path, times, "time")
-    steps = np.diff(times)
-    step = max(float(steps[steps < 1.6 * np.median(steps)].mean()), 1e-9)
-    return np.concatenate([[0], np.cumsum((steps / step).round().clip(1))])
-
-
-def _on_even_clock(path: Path, values: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float, list[str]]:
-    """Skipped frames become NaN. Times that keep to no grid are interpolated onto one."""
-    numbers = _frame_numbers(path, times)
-    times, steps = times - times[0], np.diff(times)
-    deviation = float(np.abs(times - numbers * times[-1] / numbers[-1]).max())
-    fps = nominal_rate(max(times[-1] / numbers[-1], 1e-9), (2 * deviation + 1e-6) / numbers[-1])
-    decimals = next((digits for digits in (2, 3) if np.allclose(times, times.round(digits), rtol=0, atol=1e-6)), 4)
-    if deviation <= 1.5 * 10.0**-decimals:
-        return on_numbered_frames(path, values, numbers, fps), fps, []
-
-    frames = round(times[-1] * fps) + 1
-    limits.check_clock(path, frames, fps, limits.MAX_CAPTURE_FPS)
-    rows = np.interp(np.arange(frames) / fps, times, np.arange(len(times)))
-    before = rows.astype(int).clip(max=len(steps) - 1)
-    even = values[before] + (rows - before)[:, None, None] * (values[before + 1] - values[before])
-    even[(steps[before] > 2.5 / fps) & (rows > before)] = np.nan
-    return even, fps, [f"The times are uneven, and were resampled to {fps:.4g} frames per second."]
+        yield index, cells
 
 
 def _placed(path: Path, points: np.ndarray, fps: float, notices: list[str]) -> KeypointTrack:

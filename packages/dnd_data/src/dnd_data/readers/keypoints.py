@@ -6,7 +6,7 @@ import numpy as np
 
 from dnd_data.errors import InputError
 from dnd_data.names import KEYPOINT_NAMES, LIMB_NAMES
-from dnd_data.readers.point_names import SIDES
+from dnd_data.readers.point_names import SIDES, body_prefixes
 from dnd_data.readers.world import check_handedness, find_up_axis
 
 MIN_FRAMES = 3
@@ -14,6 +14,8 @@ _HIPS, _KNEES, _ANKLES, _SHOULDERS = (
     [LIMB_NAMES.index(f"{side}_{part}") for side in SIDES] for part in ("hip", "knee", "ankle", "shoulder")
 )
 _BALLS, _TOE_TIPS = ([KEYPOINT_NAMES.index(f"{side}_{part}") for side in SIDES] for part in ("foot", "foot_index"))
+_LEGS = _HIPS + _KNEES + _ANKLES
+_FLAT = 1e-3  # The least extent along an axis, as a share of the greatest.
 _LEG_METRES = (0.3, 1.4)  # From hip to ankle: a toddler's, and beyond anybody's.
 
 
@@ -23,27 +25,78 @@ def check_enough_frames(path: Path, frames: int) -> None:
         raise InputError(path, f"only {frames} of its frames show a whole person", f"Supply at least {MIN_FRAMES}")
 
 
+def check_one_person(path: Path, labels: list[str]) -> None:
+    """Refuse names such as `a_left_hip` and `b_left_hip` side by side."""
+    if len(prefixes := body_prefixes(labels)) > 1:
+        cause = f"it has several left hips, after {prefixes[0]!r} and {prefixes[1]!r}"
+        raise InputError(path, cause, "Keep one person to a file")
+
+
 def missing_limbs(points: dict[str, np.ndarray]) -> list[str]:
-    """Those of the twelve required joints that are never seen."""
+    """Those of the twelve limb joints that are never seen."""
     return [name for name in LIMB_NAMES if name not in points or not np.isfinite(points[name]).all(-1).any()]
+
+
+def missing_legs(points: dict[str, np.ndarray]) -> list[str]:
+    """Those of the hips, knees and ankles that are never seen. No input can do without them."""
+    return [name for name in missing_limbs(points) if LIMB_NAMES.index(name) in _LEGS]
+
+
+def in_words(names: list[str]) -> str:
+    """Such as `hips, left knee`."""
+    parts = dict.fromkeys(name.partition("_")[2] for name in names)
+    sides = {part: [name for name in names if name.endswith(part)] for part in parts}
+    return ", ".join(f"{part}s" if len(own) == 2 else own[0].replace("_", " ") for part, own in sides.items())
+
+
+def partial_body_notices(points: np.ndarray) -> list[str]:
+    """What (T, K, 3) lacks that the estimate must make up."""
+    notices = []
+    if missing := missing_limbs(dict(zip(LIMB_NAMES, points.swapaxes(0, 1), strict=False))):
+        notices.append(
+            f"The input lacks the {in_words(missing)}. They are inferred from the rest of the body, so their motion "
+            "is a guess, and the forces are less certain."
+        )
+    legs = points[:, _LEGS]
+    ranges = (np.nanmax(legs, axis=0) - np.nanmin(legs, axis=0)).max(0)
+    if ranges.min() < _FLAT * ranges.max():
+        notices.append("The legs never move along one axis. If that is because the input has no depth, it is not 3D.")
+    return notices
 
 
 def stack_keypoints(path: Path, points: dict[str, np.ndarray]) -> np.ndarray:
     """(T, K, 3) in the order of `KEYPOINT_NAMES`, from (T, 3) by name. A point with any NaN is missing altogether."""
-    if missing := missing_limbs(points):
+    if missing := missing_legs(points):
         raise InputError(
             path,
             f"it has no complete {', '.join(missing)}",
-            "Supply the left and right hip, knee, ankle, shoulder, elbow and wrist",
+            "Supply the left and right hip, knee and ankle, and if you have them the shoulder, elbow and wrist",
         )
     unseen = np.full_like(points[LIMB_NAMES[0]], np.nan, dtype=float)
     stacked = np.stack([points.get(name, unseen) for name in KEYPOINT_NAMES], 1).astype(float)
     if (np.abs(stacked) > 1e9).any():
         raise InputError(path, "it has infinite or enormous coordinates", "Mark missing points with NaN")
     stacked[np.isnan(stacked).any(-1)] = np.nan
-    whole = np.isfinite(stacked[:, _HIPS + _KNEES + _ANKLES + _SHOULDERS]).all((1, 2)).sum()
-    check_enough_frames(path, whole)
+    whole = np.isfinite(stacked[:, _LEGS]).all((1, 2))
+    check_enough_frames(path, whole.sum())
+    _check_depth(path, stacked[whole][:, _LEGS])
     return stacked
+
+
+def _check_depth(path: Path, legs: np.ndarray) -> None:
+    """Refuse (T, 6, 3) that lie in one plane in every frame, as the points of a picture do."""
+    extents = np.ptp(legs, axis=1).max(0)
+    if extents.min() < _FLAT * extents.max():
+        cause = (
+            f"it has no depth: all points of a frame have the same {'XYZ'[extents.argmin()]}, as 2D tools write them"
+        )
+        raise InputError(path, cause, "Give 3D points, or the video itself")
+
+
+def has_human_legs(points: np.ndarray) -> bool:
+    """Whether the thighs and shanks of (T, K, 3) are about as long as each other."""
+    bones = np.nanmedian(np.linalg.norm(points[:, _KNEES + _ANKLES] - points[:, _HIPS + _KNEES], axis=-1), axis=0)
+    return bool(bones.max() < 1.8 * bones.min())
 
 
 def leg_length(points: np.ndarray) -> float:
@@ -66,7 +119,9 @@ def check_sides(path: Path, points: np.ndarray) -> None:
 
 def up_axis(points: np.ndarray, hints: dict[str, float]) -> str:
     """`find_up_axis` for (T, K, 3) that start with the limb joints."""
-    return find_up_axis(points[:, _SHOULDERS].mean(1), points[:, _ANKLES].mean(1), points, hints)
+    shoulders = points[:, _SHOULDERS].mean(1)
+    top = shoulders if np.isfinite(shoulders + points[:, _ANKLES].mean(1)).any() else points[:, _HIPS].mean(1)
+    return find_up_axis(top, points[:, _ANKLES].mean(1), points, hints)
 
 
 def check_not_hip_centred(path: Path, points: np.ndarray) -> None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Arrays = dict[str, np.ndarray]
 
-_COMMON_KEYS = ("fps", "frame", "camera_rotation")
+_COMMON_KEYS = ("fps", "frame", "camera_rotation", "camera_position")
 _KEYPOINT_KEYS = ("keypoints", "keypoint_names")
 _POSE_KEYS = ("poses", "trans", "betas")
 _SAVE_AGAIN = "Save it again with numpy.savez"
@@ -51,7 +51,7 @@ def read_npz(path: Path, body: "Body", fps: float | None = None) -> Track:
     if "keypoints" in arrays:
         points = _keypoints(path, arrays)
         recording = _recording(path, arrays, len(points), fps, notices)
-        notices += _check_placement(path, points, arrays, recording["frame"])
+        notices += _check_placement(path, points, arrays, recording["frame"]) + keypoints.partial_body_notices(points)
         return KeypointTrack(points=points, notices=tuple(notices), **recording)
     return _pose_track(path, arrays, body, fps, notices)
 
@@ -97,23 +97,38 @@ def _recording(path: Path, arrays: Arrays, frames: int, fps: float | None, notic
         if "fps" not in arrays:
             raise InputError(path, "it has no fps", "Add it, or give the rate with --fps")
         fps = _numbers(path, arrays, "fps", (), (1,)).item()
-    limits.check_clock(path, frames, fps)
+    limits.check_clock(path, frames, fps, limits.MAX_CAPTURE_FPS)
     frame = " ".join(_words(arrays.get("frame", np.array("camera")).ravel()[:2])).lower()
     if frame not in ("camera", "world"):
         raise InputError(path, f"its frame is {frame[:30]!r}", 'It must be "camera" or "world"')
-    rotation = None
-    if "camera_rotation" in arrays and frame == "world":
-        notices.append("camera_rotation was ignored, because the motion is in the world already.")
-    elif "camera_rotation" in arrays:
-        rotation = _numbers(path, arrays, "camera_rotation", (frames, 3, 3))
-        known = np.isfinite(rotation).all((1, 2))
-        rotation[~known] = np.nan
-        u, stretch, vt = np.linalg.svd(rotation[known])
-        if (np.abs(stretch - 1) > 0.02).any() or (np.linalg.det(rotation[known]) < 0).any():
-            remedy = "Give proper rotation matrices, with NaN where the rotation is unknown"
-            raise InputError(path, "camera_rotation holds matrices that are not rotations", remedy)
-        rotation[known] = u @ vt
-    return {"source": str(path), "fps": float(fps), "frame": frame, "camera_rotation": rotation}
+    recording = {"source": str(path), "fps": float(fps), "frame": frame}
+    if frame == "camera":
+        return recording | _camera(path, arrays, frames)
+    if ignored := [key for key in ("camera_rotation", "camera_position") if key in arrays]:
+        notices.append(f"The motion is in the world already, so this was ignored: {', '.join(ignored)}.")
+    return recording
+
+
+def _camera(path: Path, arrays: Arrays, frames: int) -> Arrays:
+    """The camera's rotation and position, as far as they are given. A row with any NaN is unknown altogether."""
+    if "camera_rotation" not in arrays:
+        if "camera_position" in arrays:
+            remedy = "Add the rotation from the camera to the frame of those positions"
+            raise InputError(path, "it has camera_position without camera_rotation", remedy)
+        return {}
+    rotation = _numbers(path, arrays, "camera_rotation", (frames, 3, 3))
+    known = np.isfinite(rotation).all((1, 2))
+    rotation[~known] = np.nan
+    u, stretch, vt = np.linalg.svd(rotation[known])
+    if (np.abs(stretch - 1) > 0.02).any() or (np.linalg.det(rotation[known]) < 0).any():
+        remedy = "Give proper rotation matrices, with NaN where the rotation is unknown"
+        raise InputError(path, "camera_rotation holds matrices that are not rotations", remedy)
+    rotation[known] = u @ vt
+    if "camera_position" not in arrays:
+        return {"camera_rotation": rotation}
+    position = _numbers(path, arrays, "camera_position", (frames, 3))
+    position[~(known & np.isfinite(position).all(1))] = np.nan
+    return {"camera_rotation": rotation, "camera_position": position}
 
 
 def _keypoints(path: Path, arrays: Arrays) -> np.ndarray:
@@ -124,6 +139,7 @@ def _keypoints(path: Path, arrays: Arrays) -> np.ndarray:
         cause = f"keypoint_names does not name its {values.shape[1]} keypoints"
         raise InputError(path, cause, "Save one string for each, such as left_hip")
     labels = _words(names)
+    keypoints.check_one_person(path, labels)
     found, spelt = keypoint_labels(labels), [plain(label) for label in labels]
     if repeated := [label for label in found.values() if spelt.count(plain(label)) > 1]:
         raise InputError(path, f"keypoint_names has {repeated[0]} more than once", "Give each keypoint its own name")

@@ -15,6 +15,10 @@ Row = tuple[int, list[str]]
 """A line's number, and its cells."""
 
 _BLANKS = frozenset(("", "-", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-nan(ind)", "-1.#ind", "1.#qnan"))
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/]{3,8}0?[!?]|#+)")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) ?"((?:[^"]|"")*+)$')
+_CLOSING = re.compile(r'(?:[^"]|"")*+"')
+_LONGEST_CELL_LINES, _MOST_QUOTED_NUMBERS = 50, 12
 _PLAIN = re.compile(r"[0-9eE+\-. ]*")
 
 
@@ -31,8 +35,25 @@ def split_rows(path: Path, lines: Iterable[str], delimiter: str, first_line: int
         except csv.Error as error:
             raise InputError(path, f"line {index} is no row of a table ({error})", "Export it again") from error
         cells = [cell.strip() for cell in cells]
-        if any(cells) and not cells[0].startswith("#"):
+        if any(cells) and (not cells[0].startswith("#") or SPREADSHEET_ERROR.fullmatch(cells[0])):
             yield index, cells
+
+
+def join_quoted(lines: list[str]) -> list[str]:
+    """The lines, with each cell that holds line breaks put on one. Empty lines keep the others' numbers."""
+    joined = list(lines)
+    for index, line in enumerate(joined):
+        while line.count('"') % 2 and (opening := _OPEN_QUOTE.search(line)):
+            following = range(index + 1, min(index + _LONGEST_CELL_LINES, len(joined)))
+            last = next((at for at in following if _CLOSING.match(joined[at])), None)
+            if last is None:
+                break
+            rest = " ".join(joined[index + 1 : last + 1])
+            # Two stray quotes would otherwise swallow the rows between them.
+            if len(re.findall(r"\d[,;\t|]", opening[1] + rest.partition('"')[0])) > _MOST_QUOTED_NUMBERS:
+                break
+            joined[index : last + 1] = [line := f"{line} {rest}", *[""] * (last - index)]
+    return joined
 
 
 def parse_numbers(path: Path, rows: Iterable[Row]) -> np.ndarray:

@@ -56,13 +56,14 @@ def read_head(path: Path) -> str:
     return decode(read_bytes(path, _HEAD_BYTES))
 
 
-def read_lines(path: Path) -> list[str]:
-    """The lines of a plain or gzipped text file that has one for each frame."""
-    text = decode(read_bytes(path))
+def read_lines(path: Path, lines_per_frame: int = 1) -> list[str]:
+    """The lines of a plain or gzipped text file that has about so many for each frame."""
+    text, most = decode(read_bytes(path)), lines_per_frame * limits.MAX_FRAMES
     # A header, or a blank line after each row, is no reason to refuse.
-    lines = text.split("\n", 3 * limits.MAX_FRAMES)
-    if len(lines) > 3 * limits.MAX_FRAMES or sum(map(bool, lines)) > limits.MAX_FRAMES + _HEADER_LINES:
-        raise InputError(path, f"it has over {limits.MAX_FRAMES} frames", "Split it into shorter recordings")
+    lines = text.split("\n", 3 * most)
+    if len(lines) > 3 * most or sum(map(bool, lines)) > most + _HEADER_LINES:
+        cause = f"it has over {most} {'frames' if lines_per_frame == 1 else 'rows'}"
+        raise InputError(path, cause, "Split it into shorter recordings")
     return lines
 
 

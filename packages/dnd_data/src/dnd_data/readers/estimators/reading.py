@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from dnd_data.errors import InputError
 from dnd_data.files import safe_pickle
-from dnd_data.readers.estimators import amass, gvhmr, hybrik, phalp, tram, vibe, wham
+from dnd_data.readers.estimators import aist, amass, gvhmr, hybrik, phalp, tram, vibe, wham
 from dnd_data.readers.estimators.result import Result
 from dnd_data.readers.npz import array_names
 from dnd_data.records import Track
@@ -48,6 +48,8 @@ def _parse_content(path: Path, content: Any, focal_px: float | None) -> Result |
         raise InputError(path, "it is empty: the estimator found nobody", "Film the whole body, for a second or more")
     if "pred_thetas" in content:
         return hybrik.parse(path, content, focal_px)
+    if "smpl_poses" in content:
+        return aist.parse(path, content)
     if content.keys() & gvhmr.WORLD_KEYS:
         return gvhmr.parse(path, content)
     if content.keys() & {"pred_rotmat", "world_cam_R"}:

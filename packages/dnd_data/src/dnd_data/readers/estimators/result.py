@@ -18,7 +18,8 @@ class Person:
     """(N, 3), in metres."""
     betas: np.ndarray | None
     """(10,) or (N, 10); None where they belong to another shape space than SMPL's."""
-    transl_is_pelvis: bool = False
+    transl_places: Literal["origin", "pelvis", "mid_hip"] = "origin"
+    """The point that `transl` gives. In SMPL's own convention it shifts the mesh's origin."""
     world_from_frame: np.ndarray | None = None
     """(N, 3, 4), rotation and shift, for parameters that are given in a moving camera's frame."""
 

@@ -8,6 +8,7 @@ import torch
 from dnd_data import limits
 from dnd_data.body import RETARGETED_NOTICE, Body, from_smpl, pose_joints
 from dnd_data.body.loading import FREE_BODY_NAME
+from dnd_data.body.smpl_poses import AVERAGE_SMPL_JOINTS
 from dnd_data.errors import InputError
 from dnd_data.names import LIMB_JOINTS
 from dnd_data.readers import keypoints
@@ -52,8 +53,10 @@ def _track(
     if np.median(np.linalg.norm(np.diff(transl, axis=0), axis=1) * fps / np.abs(np.diff(frames))) > _FASTEST_M_S:
         raise InputError(path, "the person moves too fast for it to be in metres", "Convert the translation to metres")
     betas = _shape(person, result.gender, body, notices)
+    if person.transl_places == "mid_hip":
+        transl = transl - person.rotations[seen, 0] @ _mid_hip_from_pelvis(body, betas)
     rotations, pelvis, betas = from_smpl(
-        body, person.rotations[seen], transl, betas, transl_is_pelvis=person.transl_is_pelvis
+        body, person.rotations[seen], transl, betas, transl_is_pelvis=person.transl_places != "origin"
     )
     if person.world_from_frame is not None:
         turn, shift = person.world_from_frame[seen, :, :3], person.world_from_frame[seen, :, 3]
@@ -80,6 +83,14 @@ def _track(
         pelvis=all_pelvis,
         betas=betas,
     )
+
+
+def _mid_hip_from_pelvis(body: Body, betas: np.ndarray | None) -> np.ndarray:
+    """(3,), in the root's frame, on the SMPL skeleton that `from_smpl` poses."""
+    rest = AVERAGE_SMPL_JOINTS
+    if body.name != FREE_BODY_NAME:
+        rest = body.rest_joints(torch.from_numpy(np.zeros(10) if betas is None else betas)).numpy()
+    return rest[1:3].mean(0) - rest[0]
 
 
 def _shape(person: Person, gender: str, body: Body, notices: list[str]) -> np.ndarray | None:

@@ -1,7 +1,7 @@
 """WHAM's `wham_output.pkl`: several people, each in a y-up world of their own."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from dnd_data.readers.estimators.fields import Fields
 from dnd_data.readers.estimators.result import Person, Result
@@ -20,4 +20,6 @@ def _person(fields: Fields, suffix: str) -> Person:
     transl = fields.rows(f"trans{suffix}", None, 3)
     rotations = fields.from_axis_angles(fields.rows(f"pose{suffix}", len(transl), 72))
     frames = fields.frames("frame_ids", len(transl))
-    return Person(frames=frames, rotations=rotations, transl=transl, betas=fields.betas("betas"))
+    # The demo converts `trans` to SMPL's convention, but leaves `trans_world` on the point between the hips.
+    places: Literal["origin", "mid_hip"] = "mid_hip" if suffix else "origin"
+    return Person(frames=frames, rotations=rotations, transl=transl, betas=fields.betas("betas"), transl_places=places)
