@@ -6,78 +6,136 @@ python -m dnd.synthesize --data data/mocap --out runs/detections.npz --refit
 import argparse
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 import torch
+from torch import Tensor
 from tqdm import tqdm
 
-from dnd.video.blazepose import BlazePose, Pyramid
-from dnd.video.camera_points import Keypoints, place
-from dnd.video.following import Follower
-from dnd.video.identity import identify
+from dnd.video.blazepose import BlazePose, Crop, Pyramid
+from dnd.video.camera_points import place
+from dnd.video.mirroring import merge_views
 from dnd_data import procedural
 from dnd_data.body import Body, load_body
 from dnd_data.body.points import body_keypoints, turn_root
 from dnd_data.errors import InputError
 from dnd_data.files.atomic import atomic_write
+from dnd_data.geometry.signals import resample, resample_rotations, runs
 from dnd_data.labels.takes import Take, make_take, vary
+from dnd_data.names import KEYPOINT_NAMES
 from dnd_data.readers.mocap_folder import SPLITS, MocapFile, list_mocap
+from dnd_data.records import PoseTrack
 from dnd_data.render import Lens, render_frames
+from dnd_data.render.sensor import soft_and_grainy
 from dnd_data.simulate.cameras import CameraPath, random_camera, to_camera
+from dnd_data.simulate.carried import carried_camera
 from dnd_data.simulate.detector_errors import SHIPPED, DetectorErrors
 from dnd_data.simulate.filming import STILL_SHARE
 
 FORMAT_VERSION = 1
 FPS = 30.0
-PROCEDURAL_SHARE = 0.2
+PROCEDURAL_SHARE = 0.14
+_ESCORTED_SHARE = 0.5  # Of the clips in which the person travels.
+_LOOSE_SHARE, _BLURRED_SHARE, _SMALL_SHARE = 0.35, 0.5, 0.15
+_TRAVELLING_M_S = 0.5
 _DISTANCE_M = (2.0, 7.0)
 _HEIGHT_M = (0.5, 2.5)
 _MAX_SIDE_PX = 960
 _SAVE_EVERY = 10
+_SHOULDERS = [KEYPOINT_NAMES.index(f"{side}_shoulder") for side in ("left", "right")]
 
 Clip = dict[str, np.ndarray]
+
+
+class _Stretch(NamedTuple):
+    """A motion in a z-up world, above the floor z = 0."""
+
+    name: str
+    betas: Tensor
+    rotations: Tensor
+    pelvis: Tensor
+    on_flat_ground: bool
 
 
 def synthesize_clip(
     files: list[MocapFile], frames: int, body: Body, detector: BlazePose, rng: np.random.Generator
 ) -> Clip:
     """One random stretch of motion, its camera, and what the detector made of its pictures."""
-    take = _draw_take(files, frames, body, rng)
-    start = int(rng.integers(len(take) - frames + 1))
-    rotations, pelvis = take.rotations[start : start + frames], take.pelvis[start : start + frames]
+    name, betas, rotations, pelvis, on_flat_ground = _draw_stretch(files, frames, body, rng)
     camera = _draw_camera(pelvis.numpy(), rng)
-    lens = _draw_lens(to_camera(body_keypoints(body, take.betas, rotations, pelvis).numpy()[None], camera)[0], rng)
-    turn, eye = camera.rotation[0], camera.position[0]
-    images = render_frames(body, take.betas, rotations, pelvis, turn, eye, lens, rng, room_detail=0.4)
+    points = to_camera(body_keypoints(body, betas, rotations, pelvis).numpy()[None], camera)[0]
+    lens, turn, eye = _draw_lens(points, rng), camera.rotation[0], camera.position[0]
+    loose, exposure = rng.random() < _LOOSE_SHARE, rng.uniform(0.2, 0.8) * (rng.random() < _BLURRED_SHARE)
+    images = render_frames(
+        body, betas, rotations, pelvis, turn, eye, lens, rng, room_detail=0.4, loose_clothes=loose, exposure=exposure
+    )
+    landmarks = _detect(soft_and_grainy(images, rng), [_crop_around(frame, lens) for frame in points], detector)
     numbers = {
         "rotations": turn_root(rotations, torch.from_numpy(turn).float().mT).numpy(),
         "pelvis": to_camera(pelvis.numpy()[None, :, None], camera)[0, :, 0],
-        "betas": take.betas.numpy(),
+        "betas": betas.numpy(),
         "camera_rotation": turn,
         "camera_position": eye,
-        "start_s": start / FPS,
-        **_detect(_degraded(images, rng), frames, lens, detector)._asdict(),
+        "intrinsics": lens.intrinsics,
+        "landmarks": landmarks,
+        **_keypoints(landmarks, lens.intrinsics),
     }
-    labels = {"split": np.array(files[0].split), "take": np.array(Path(take.name).name)}
-    return {name: np.asarray(values, np.float32) for name, values in numbers.items()} | labels
+    labels = {"split": files[0].split, "take": name, "on_flat_ground": on_flat_ground, "loose_clothes": loose}
+    clip = {key: np.asarray(values, np.float32) for key, values in numbers.items()}
+    return clip | {key: np.array(label) for key, label in labels.items()}
 
 
-def _draw_take(files: list[MocapFile], frames: int, body: Body, rng: np.random.Generator) -> Take:
+def _draw_stretch(files: list[MocapFile], frames: int, body: Body, rng: np.random.Generator) -> _Stretch:
     """Training also gets the standing, squats and jumps that motion capture lacks."""
     if files[0].split == "train" and rng.random() < PROCEDURAL_SHARE:
         make = (procedural.stand, procedural.squat, procedural.squat, procedural.jump)[rng.integers(4)]
-        return make_take(make(body, rng.standard_normal(10), rng, seconds=frames / FPS + 4, fps=FPS), body, FPS)
+        track = make(body, rng.standard_normal(10), rng, seconds=frames / FPS + 4, fps=FPS)
+        return _on_flat_ground(make_take(track, body, FPS), frames, rng)
     for index in rng.permutation(len(files)):
-        track = files[index].read(body)
-        if len(track) / track.fps * FPS >= frames and len(take := vary(track, body, FPS, rng)) >= frames:
-            return take
+        track = _read(files[index], body)
+        if (len(track) - 1) / track.fps * FPS < frames:
+            continue
+        if not files[index].on_flat_ground:
+            return _on_other_supports(_excerpt(track, frames / FPS, rng), frames, body, rng)
+        if len(take := vary(_excerpt(track, frames / FPS + 3, rng), body, FPS, rng)) >= frames:
+            return _on_flat_ground(take, frames, rng)
     raise InputError(files[0].path.parent, f"no take lasts {frames / FPS:.1f} s", "Add longer takes, or lower --frames")
 
 
+@cache
+def _read(file: MocapFile, body: Body) -> PoseTrack:
+    return file.read(body)
+
+
+def _excerpt(track: PoseTrack, seconds: float, rng: np.random.Generator) -> PoseTrack:
+    length = min(round(seconds * track.fps) + 1, len(track))
+    rows = slice(start := int(rng.integers(len(track) - length + 1)), start + length)
+    return replace(track, rotations=track.rotations[rows], pelvis=track.pelvis[rows])
+
+
+def _on_flat_ground(take: Take, frames: int, rng: np.random.Generator) -> _Stretch:
+    rows = slice(start := int(rng.integers(len(take) - frames + 1)), start + frames)
+    return _Stretch(Path(take.name).name, take.betas, take.rotations[rows], take.pelvis[rows], True)
+
+
+def _on_other_supports(track: PoseTrack, frames: int, body: Body, rng: np.random.Generator) -> _Stretch:
+    """The poses on another body, just clear of the floor. Stairs, seats and bars are not drawn."""
+    betas = torch.from_numpy(rng.standard_normal(10)).float()
+    rotations = torch.from_numpy(resample_rotations(track.rotations, track.fps, FPS, frames)).float()
+    pelvis = torch.from_numpy(resample(track.pelvis, track.fps, FPS, frames)).float()
+    pelvis[:, 2] -= body_keypoints(body, betas, rotations, pelvis)[..., 2].min() - 0.02
+    return _Stretch(Path(track.source).name, betas, rotations, pelvis, False)
+
+
 def _draw_camera(pelvis: np.ndarray, rng: np.random.Generator) -> CameraPath:
-    """Of several of training's cameras, the first that someone might hold; failing that, the nearest to one."""
+    """One that follows or leads a traveller. Else, of several of training's, the nearest to one that is held."""
+    speed = np.linalg.norm(pelvis[-1, :2] - pelvis[0, :2]) / len(pelvis) * FPS
+    if speed > _TRAVELLING_M_S and rng.random() < _ESCORTED_SHARE:
+        return carried_camera(pelvis, "behind" if rng.random() < 0.6 else "ahead", rng, FPS)
     tries = 16
     paths = random_camera(np.repeat(pelvis[None], tries, 0), rng, FPS, np.full(tries, rng.random() < STILL_SHARE))
     distance, height = np.linalg.norm(paths.position - pelvis, axis=-1), paths.position[..., 2]
@@ -87,34 +145,41 @@ def _draw_camera(pelvis: np.ndarray, rng: np.random.Generator) -> CameraPath:
 
 
 def _draw_lens(points: np.ndarray, rng: np.random.Generator) -> Lens:
-    """One that keeps `points` (T, K, 3) in view, with a standing person 180 to 450 pixels tall if there is room."""
+    """One that keeps `points` (T, K, 3) in view, with a standing person 90 to 400 pixels tall if there is room."""
     distance = float(np.median(points[..., 2]))
     half_view = np.abs(points[..., :2] / points[..., 2:]).max((0, 1)) + rng.uniform(0.2, 0.5, 2) / distance
-    focal = min(rng.uniform(180, 450) / 1.7 * distance, _MAX_SIDE_PX / 2 / half_view.max())
+    tall_px = rng.uniform(90, 180) if rng.random() < _SMALL_SHARE else rng.uniform(180, 400)
+    focal = min(tall_px / 1.7 * distance, _MAX_SIDE_PX / 2 / half_view.max())
     width, height = (max(2 * round(focal * half), 256) for half in half_view)
     return Lens(float(focal), width, height)
 
 
-def _degraded(images: Iterator[np.ndarray], rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """With a camera's softness and grain, without which a still person would give the detector no jitter."""
-    softness, strength = rng.uniform(0.3, 0.9), rng.uniform(0.5, 4.0)
-    grain = rng.normal(0, strength, (_MAX_SIDE_PX + 64, _MAX_SIDE_PX + 64, 1)).round().astype(np.int8).repeat(3, 2)
-    for image in images:
-        top, left = rng.integers(64, size=2)
-        noise = grain[top : top + image.shape[0], left : left + image.shape[1]]
-        yield cv2.add(cv2.GaussianBlur(image, (3, 3), softness), noise, dtype=cv2.CV_8U)
+def _crop_around(points: np.ndarray, lens: Lens) -> Crop:
+    """Where to start looking for a person with keypoints (K, 3), so that no pose is missed for want of a face."""
+    pixels = lens.focal_px * points[:, :2] / points[:, 2:] + lens.intrinsics[:2, 2]
+    hips = pixels[:2].mean(0)
+    trunk = pixels[_SHOULDERS].mean(0) - hips
+    reach = 1.1 * np.linalg.norm(pixels - hips, axis=1).max()
+    return Crop.around(hips, hips + reach * trunk / (np.linalg.norm(trunk) + 1e-9))
 
 
-def _detect(images: Iterator[np.ndarray], frames: int, lens: Lens, detector: BlazePose) -> Keypoints:
-    times, size = np.arange(frames) / FPS, (lens.width, lens.height)
-    follower = Follower(detector, size)
-    for index, image in enumerate(images):
-        follower.step(times[index], Pyramid(image))
-    landmarks = np.full((frames, 33, 6), np.nan, np.float32)
-    for person in identify(follower.tracklets, times, [], size)[:1]:
-        for tracklet in person.tracklets:
-            landmarks[tracklet.start : tracklet.stop] = tracklet.landmarks
-    return place(landmarks[..., :2], landmarks[..., 2:5], landmarks[..., 5], lens.intrinsics)
+def _detect(images: Iterator[np.ndarray], true_crops: list[Crop], detector: BlazePose) -> np.ndarray:
+    """(T, 33, 6), read plain and mirrored in turns as a video's are; NaN where the detector sees nobody."""
+    landmarks, sighting = np.full((len(true_crops), 33, 6), np.nan, np.float32), None
+    for index, (image, true_crop) in enumerate(zip(images, true_crops, strict=True)):
+        cut = Pyramid(image).cut
+        if sighting := sighting or detector.follow(cut, true_crop):
+            sighting = detector.follow(cut, sighting.crop, mirrored=index % 2 == 1)
+        if sighting:
+            landmarks[index] = sighting.landmarks
+    return landmarks
+
+
+def _keypoints(landmarks: np.ndarray, intrinsics: np.ndarray) -> Clip:
+    merged = landmarks.copy()
+    for start, stop in runs(np.isfinite(landmarks[:, 0, 0])):
+        merged[start:stop] = merge_views(landmarks[start:stop])
+    return place(merged[..., :2], merged[..., 2:5], merged[..., 5], intrinsics)._asdict()
 
 
 def _save(clips: list[Clip], path: Path) -> None:
@@ -125,7 +190,7 @@ def _save(clips: list[Clip], path: Path) -> None:
 
 def synthesize(data: Path, out: Path, *, split: str, clips: int, frames: int, seed: int, detector: Path | None) -> None:
     """Writes `out` every few clips, so that stopping early leaves a usable file."""
-    files = [file for file in list_mocap(data) if file.split == split]
+    files = [file for file in list_mocap(data, other_supports=True) if file.split == split]
     if not files:
         raise InputError(data, f"none of its takes is in the {split} split", "Choose another --split")
     body, blazepose = load_body(), BlazePose(detector)
