@@ -10,6 +10,7 @@ import dnd
 from dnd import demo, synthesize
 from dnd.video import frames, read_video
 from dnd.video.footage import open_footage
+from dnd.video.portraits import portraits
 from dnd_data.body import load_body
 from dnd_data.body.points import body_keypoints
 from dnd_data.errors import InputError
@@ -140,3 +141,11 @@ def test_copies_of_a_real_clip_give_its_result(shared_data, tmp_path, change):
     original, result = dnd.run(source), dnd.run(copy)
     assert result.time == pytest.approx(original.time)
     assert np.linalg.norm(result.joints_world - original.joints_world, axis=-1).mean() < 0.04
+
+
+def test_a_portrait_shows_the_person_in_its_middle(clip, images, track):
+    (portrait,) = portraits(clip[0], [track])
+    hip, shoulder = (track.rays[0, part].mean(0) * LENS.focal_px + LENS.intrinsics[:2, 2] for part in ([0, 1], [6, 7]))
+    x, y = ((hip + shoulder) / 2).astype(int)
+    assert portrait.shape == (192, 128, 3)
+    assert np.abs(portrait[55:80, 54:74].astype(int) - images[0, y, x]).max(-1).min() < 8
