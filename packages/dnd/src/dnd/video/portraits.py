@@ -20,7 +20,7 @@ def portraits(
     """An RGB image (192, 128, 3) for each of the tracks that `read_video` gave for `path` and `fps`."""
     rows, pictures = [_clear_row(track) for track in tracks], {}
     for row, image in enumerate(islice(frames(path, fps), max(rows, default=-1) + 1)):
-        for person in np.flatnonzero(np.equal(rows, row)):
+        for person in np.flatnonzero(np.equal(rows, row)).tolist():
             pictures[person] = _cut_out(image, tracks[person], row)
     return [pictures[person] for person in sorted(pictures)]
 
@@ -38,6 +38,7 @@ def _cut_out(image: np.ndarray, track: KeypointTrack, row: int) -> np.ndarray:
     pixels = track.rays[row] * track.intrinsics[0, 0] + track.intrinsics[:2, 2]
     low, high = np.nanmin(pixels, 0), np.nanmax(pixels, 0)
     side = _MARGIN * ((high - low) * (HEIGHT_PX / WIDTH_PX, 1)).max()
-    square = Pyramid(image).cut(Crop(*(low + high) / 2, side), HEIGHT_PX)
+    x, y = (low + high) / 2
+    square = Pyramid(image).cut(Crop(x, y, side), HEIGHT_PX)
     left = (HEIGHT_PX - WIDTH_PX) // 2
     return square[:, left : left + WIDTH_PX].copy()

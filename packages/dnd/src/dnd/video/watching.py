@@ -107,7 +107,7 @@ def _is_mirrored(footage: Footage) -> bool:
 
 
 def _clock_notices(footage: Footage, cuts: list[int]) -> list[str]:
-    notices = []
+    notices = list(footage.notices)
     if not footage.clock.is_even:
         notices.append(f"The frames are unevenly timed, and were put on an even clock of {footage.clock.fps:.4g} Hz.")
     if cuts:
