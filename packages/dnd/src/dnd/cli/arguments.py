@@ -58,6 +58,9 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     add("--mass", type=_number, metavar="KG", help="forces scale with it (default: from the body's size)")
     add("--height", type=_number, metavar="M", help="sets the scale of a video's world")
     add("--person", type=_person, default=1, metavar="N|all", help="whom to follow (default: 1, the most prominent)")
+    add("--load", type=_number, metavar="KG", help="a weight that the person carries")
+    add("--load-on", choices=("hands", "back", "shoulders"), default="hands", help="where (default: hands)")
+    add("--load-during", nargs=2, type=_number, metavar=("START", "END"), help="when, in seconds (default: throughout)")
 
     add = run.add_argument_group("the recording").add_argument
     add("--fps", type=_number, help="the rate it was recorded at, if the file has none or is slow motion")
