@@ -1,1 +1,1 @@
-"""What a result says in the terms of a laboratory: angles, moments, steps and jumps."""
+"""What a result says in the terms of a laboratory: angles, moments, steps, jumps, squats and rises from a chair."""

@@ -15,6 +15,8 @@ from dnd_data.motion import Motion
 from dnd_data.names import JOINT_NAMES, PARENTS
 
 SIDES = ("left", "right")
+LEG_ANGLES = ("hip_flexion", "knee_flexion", "ankle_dorsiflexion")
+"""In the order of `Motion.leg_angle_std` and `Motion.leg_moment_std`."""
 
 # At rest the body faces +z, with y up, so its right is -x.
 _REST_FROM_ANATOMICAL = np.array([[0.0, 0.0, -1.0], [0.0, 1.0, 0.0], [1.0, 0.0, 0.0]])
@@ -95,11 +97,23 @@ def pelvis_angles(motion: Motion) -> dict[str, np.ndarray]:
     return {"pelvis_heading": heading, "pelvis_obliquity": obliquity, "pelvis_tilt": -backward_tilt}
 
 
-def forward_direction(motion: Motion) -> np.ndarray:
-    """The horizontal unit vector that the pelvis faces, (T, 3)."""
-    left = _local_rotation(motion, 0).apply([1.0, 0.0, 0.0])
+def forward_direction(motion: Motion, joint: str = "pelvis") -> np.ndarray:
+    """The horizontal unit vector that a joint's segment faces, however far it pitches, (T, 3)."""
+    in_pelvis = Rotation.identity() if joint == "pelvis" else _chain(motion, "pelvis", joint)
+    left = (_local_rotation(motion, 0) * in_pelvis).apply([1.0, 0.0, 0.0])
     forward = np.cross(left, [0.0, 0.0, 1.0])
     return _blank_absent(motion, forward / np.maximum(np.linalg.norm(forward, axis=1, keepdims=True), 1e-9))
+
+
+def midpoint(motion: Motion, part: str) -> np.ndarray:
+    """Halfway between the left and the right joint of this name, such as `hip`: (T, 3), in the world."""
+    return motion.joints_world[:, [JOINT_NAMES.index(f"{side}_{part}") for side in SIDES]].mean(1)
+
+
+def trunk_lean(motion: Motion) -> np.ndarray:
+    """How far the line from the hips to the shoulders leans forward of the vertical, (T,), in radians."""
+    trunk = midpoint(motion, "shoulder") - midpoint(motion, "hip")
+    return np.arctan2((trunk * forward_direction(motion)).sum(1), trunk[:, 2])
 
 
 def cardan_angles(rotation: Rotation, order: str) -> np.ndarray:

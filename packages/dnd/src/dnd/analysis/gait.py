@@ -1,26 +1,21 @@
-"""Steps, jumps and loads, read from the ground forces of the reliable frames."""
+"""When and where each foot is on the ground, read from its force."""
 
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dnd_data.geometry.signals import low_pass, runs
+from dnd.analysis.anatomy import SIDES, forward_direction
+from dnd_data.geometry.directions import unit
+from dnd_data.geometry.signals import runs
 from dnd_data.motion import Motion
-from dnd_data.names import GRAVITY
+from dnd_data.names import GRAVITY, JOINT_NAMES
 
 LOADED_BODY_WEIGHTS = 0.05
+# A force that is found from motion sets in more gently, and so earlier, than the impact that a plate feels.
+LANDED_BODY_WEIGHTS = 0.15
+_SLOWEST_LANDING_S = 0.05
 BRIEFEST_PHASE_S = 0.07  # A shorter contact, or a shorter break in one, is flicker.
-SHORTEST_SWING_M = 0.15  # Less is a shift of weight.
-STEP_TIME_S = (0.15, 2.0)  # Feet that land closer together than this land from a jump.
-FLIGHT_TIME_S = (0.2, 1.5)
-PATH_CUTOFF_HZ = 0.5  # Sway is not distance.
-
-
-class Sides(NamedTuple):
-    left: float
-    right: float
+_HEEL_BEHIND_ANKLE = 0.3  # Of the distance from the ankle to the ball of the foot.
 
 
 class Stance(NamedTuple):
@@ -29,24 +24,17 @@ class Stance(NamedTuple):
     side: int
     start: int
     stop: int
+    landing_s: float
+    """Between two frames. NaN if it was not seen."""
+    lift_off_s: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class Gait:
-    """A figure that does not apply to the motion is None."""
+class Footprints(NamedTuple):
+    """Where each of N stances has its foot, in the world. Each is (N, 3)."""
 
-    distance_m: float
-    steps: int
-    cadence_per_min: float | None
-    speed_m_s: float | None
-    contact_time_s: Sides | None
-    peak_force_body_weights: Sides | None
-    left_share: float | None
-    """Of the vertical impulse: per stance where there are steps, else over the whole time."""
-    flight_times_s: tuple[float, ...]
-    """One for each jump."""
-    strides: tuple[list[tuple[int, int]], ...]
-    """For the left and the right foot, the frames of each two landings in a row."""
+    heel: np.ndarray
+    heading: np.ndarray
+    """The horizontal unit vector from heel to toe."""
 
 
 def foot_forces(motion: Motion) -> np.ndarray:
@@ -54,103 +42,79 @@ def foot_forces(motion: Motion) -> np.ndarray:
     return motion.grf[:, :4].reshape(-1, 2, 2, 3).sum(2)
 
 
+def foot_loads(motion: Motion) -> np.ndarray:
+    """Each foot's vertical force, (T, 2), in body weights."""
+    return foot_forces(motion)[..., 2] / (motion.mass * GRAVITY)
+
+
 def loaded_feet(motion: Motion) -> np.ndarray:
     """Whether each foot carries weight, (T, 2)."""
-    loaded = foot_forces(motion)[..., 2] > LOADED_BODY_WEIGHTS * motion.mass * GRAVITY
-    for foot in loaded.T:
-        for state in (False, True):
-            for start, stop in runs(foot == state):
-                if (stop - start) / motion.fps < BRIEFEST_PHASE_S and start > 0 and stop < len(foot):
-                    foot[start:stop] = not state
-    return loaded & motion.present[:, None]
+    return np.column_stack([is_loaded(load, motion.fps) for load in foot_loads(motion).T]) & motion.present[:, None]
 
 
-def summarize_gait(motion: Motion) -> Gait:
-    load = foot_forces(motion)[..., 2] / (motion.mass * GRAVITY)
-    trusted = motion.reliable & np.isfinite(load).all(1)
-    loaded = loaded_feet(motion)
-    steps = _steps(motion, loaded, trusted)
-    pairs = _alternating(steps, trusted, motion.fps)
-    walking_s = sum(b.start - a.start for a, b in pairs) / motion.fps
-    travel_m = sum(float(np.linalg.norm(motion.com[b.start, :2] - motion.com[a.start, :2])) for a, b in pairs)
-    whole = [[a for a, _ in pairs if a.side == side and _is_walked(a, loaded, trusted, motion.fps)] for side in (0, 1)]
-    contact_time, impulse = None, load[trusted].sum(0)
-    if all(whole):
-        contact_time = Sides(*(float(np.mean([s.stop - s.start for s in foot])) / motion.fps for foot in whole))
-        impulse = np.array([np.mean([load[s.start : s.stop, s.side].sum() for s in foot]) for foot in whole])
-    # A clip of a step or two holds more of one foot's stance than of the other's.
-    balance_applies = impulse.sum() > 0 and (all(whole) or not steps)
-    return Gait(
-        distance_m=_distance(motion),
-        steps=len(steps),
-        cadence_per_min=60 * len(pairs) / walking_s if pairs else None,
-        speed_m_s=travel_m / walking_s if pairs else None,
-        contact_time_s=contact_time,
-        peak_force_body_weights=Sides(*load[trusted].max(0).tolist()) if trusted.any() else None,
-        left_share=float(impulse[0] / impulse.sum()) if balance_applies else None,
-        flight_times_s=_flight_times(motion, loaded, trusted),
-        strides=tuple(
-            [(a.start, d.start) for (a, b), (c, d) in pairwise(pairs) if b == c and a.side == side] for side in (0, 1)
-        ),
-    )
+def is_loaded(load: np.ndarray, fps: float) -> np.ndarray:
+    """Where a force (T,), in body weights, is above the threshold, without flicker."""
+    loaded = load > LOADED_BODY_WEIGHTS
+    for state in (False, True):
+        for start, stop in runs(loaded == state):
+            if (stop - start) / fps < BRIEFEST_PHASE_S and start > 0 and stop < len(loaded):
+                loaded[start:stop] = not state
+    return loaded
 
 
-def _alternating(steps: list[Stance], trusted: np.ndarray, fps: float) -> list[tuple[Stance, Stance]]:
-    """Each step that the other foot soon follows, with that next step."""
-    return [
-        (first, second)
-        for first, second in pairwise(steps)
-        if first.side != second.side
-        and (second.start - first.start) / fps <= STEP_TIME_S[1]
-        and trusted[first.start : second.start].all()
+def find_stances(loads: np.ndarray, fps: float, landed: float = LANDED_BODY_WEIGHTS) -> list[Stance]:
+    """The stances of both feet in order of time, from vertical forces (T, 2) in body weights, NaN where unknown."""
+    stances = [
+        Stance(side, start, stop, landing_time(load, start, fps, landed), crossing_time(load, stop, fps))
+        for side, load in enumerate(loads.T)
+        for start, stop in runs(is_loaded(load, fps) & np.isfinite(load))
     ]
+    return sorted(stances, key=lambda stance: stance.start)
 
 
-def _steps(motion: Motion, loaded: np.ndarray, trusted: np.ndarray) -> list[Stance]:
-    """Stances that follow a swing, while the other foot does not land too."""
-    feet = motion.contact_points[:, :4].reshape(-1, 2, 2, 3).mean(2)
-    landings = []
-    for side in (0, 1):
-        for (swing_start, start), stop in _swings(loaded[:, side]):
-            if trusted[start - 1 : start + 1].all():
-                swing = np.linalg.norm(feet[swing_start:start, side] - feet[start, side], axis=1)
-                landings.append((Stance(side, start, stop), np.nanmax(swing) >= SHORTEST_SWING_M))
-    landings.sort(key=lambda landing: landing[0].start)
-    apart = np.diff([-np.inf, *(stance.start for stance, _ in landings), np.inf]) / motion.fps >= STEP_TIME_S[0]
-    return [stance for index, (stance, swung) in enumerate(landings) if swung and apart[index : index + 2].all()]
+def crossing_time(load: np.ndarray, frame: int, fps: float, threshold: float = LOADED_BODY_WEIGHTS) -> float:
+    """When `load` (T,) passes the threshold between `frame` and the one before, or NaN if either is unknown.
+
+    A force stops at zero, which hides how steeply it came down. The slope just inside the stance shows it.
+    """
+    if not 0 < frame < len(load) or np.isnan(load[frame - 1 : frame + 1]).any():
+        return np.nan
+    inward = 1 if load[frame] > load[frame - 1] else -1
+    inside = frame if inward > 0 else frame - 1
+    further = load[np.clip(inside + inward, 0, len(load) - 1)]
+    slope = np.fmax(load[inside] - load[inside - inward], further - load[inside])
+    return float(inside - inward * np.clip((load[inside] - threshold) / max(slope, 1e-9), 0, 1)) / fps
 
 
-def _swings(loaded: np.ndarray) -> list[tuple[tuple[int, int], int]]:
-    """Each of a foot's swings that ends in a stance, and where that stance stops."""
-    stance_stops = dict(runs(loaded))
-    return [((start, stop), stance_stops[stop]) for start, stop in runs(~loaded) if stop in stance_stops]
+def landing_time(load: np.ndarray, start: int, fps: float, landed: float = LANDED_BODY_WEIGHTS) -> float:
+    """Of the stance that begins in frame `start`. A foot that is put down gently lands soon after it is loaded."""
+    loaded_s = crossing_time(load, start, fps)
+    above = np.flatnonzero(load[start : start + int(_SLOWEST_LANDING_S * fps) + 2] > landed)
+    if not len(above):
+        return loaded_s
+    return float(np.minimum(crossing_time(load, start + int(above[0]), fps, landed), loaded_s + _SLOWEST_LANDING_S))
 
 
-def _is_walked(stance: Stance, loaded: np.ndarray, trusted: np.ndarray, fps: float) -> bool:
-    """The stance is seen whole, and hands over to the other foot. One that ends in standing or a jump does not."""
-    margin = max(1, round(STEP_TIME_S[0] * fps))
-    other = loaded[max(0, stance.stop - margin) : stance.stop + margin, 1 - stance.side]
-    hands_over = stance.stop < len(loaded) and not (other[:-1] & ~other[1:]).any()
-    is_brief = (stance.stop - stance.start) / fps <= STEP_TIME_S[1]
-    return hands_over and is_brief and bool(trusted[stance.start : stance.stop + 1].all())
+def find_footprints(motion: Motion, stances: list[Stance]) -> Footprints:
+    """The mean over each stance, weighted by the force, so that a foot which slips is placed where it bore most."""
+    feet, loads = [_level_foot(motion, side) for side in (0, 1)], foot_loads(motion).clip(1e-9)
+    prints = np.zeros((2, len(stances), 3))
+    for index, (side, start, stop, *_) in enumerate(stances):
+        prints[:, index] = np.average(feet[side][:, start:stop], axis=1, weights=loads[start:stop, side])
+    return Footprints(prints[0], unit(prints[1]))
 
 
-def _flight_times(motion: Motion, loaded: np.ndarray, trusted: np.ndarray) -> tuple[float, ...]:
-    """Flights that begin or end on both feet, which those of running do not."""
-    margin = max(1, round(STEP_TIME_S[0] * motion.fps))
-    left, right = loaded.T
-    both = left & right
-    return tuple(
-        (stop - start) / motion.fps
-        for start, stop in runs(~(left | right))
-        if start > 0
-        and stop < len(motion)
-        and FLIGHT_TIME_S[0] <= (stop - start) / motion.fps <= FLIGHT_TIME_S[1]
-        and trusted[start - 1 : stop + 1].all()
-        and both[max(0, start - margin) : stop + margin].any()
+def _level_foot(motion: Motion, side: int) -> np.ndarray:
+    """(2, T, 3): where the heel would be if the foot were set down about the end that bears it, and its heading."""
+    ankle, ball = (JOINT_NAMES.index(f"{SIDES[side]}_{part}") for part in ("ankle", "foot"))
+    length = np.linalg.norm((motion.rest_joints[ball] - motion.rest_joints[ankle])[[0, 2]])
+    heading = forward_direction(motion, JOINT_NAMES[ankle])
+    heel_force, toe_force = motion.grf[:, 2 * side : 2 * side + 2, 2:].clip(1e-9).swapaxes(0, 1)
+    toe_share = toe_force / (heel_force + toe_force)
+    from_toe = motion.joints_world[:, ball] - length * heading
+    heel = (
+        toe_share * from_toe + (1 - toe_share) * motion.joints_world[:, ankle] - _HEEL_BEHIND_ANKLE * length * heading
     )
-
-
-def _distance(motion: Motion) -> float:
-    paths = (low_pass(motion.com[start:stop, :2], motion.fps, PATH_CUTOFF_HZ) for start, stop in runs(motion.present))
-    return float(sum(np.linalg.norm(np.diff(path, axis=0), axis=1).sum() for path in paths))
+    heel_z, toe_z = motion.contact_points[:, 2 * side : 2 * side + 2, 2:].swapaxes(0, 1)
+    heel[:, 2:] = toe_share * toe_z + (1 - toe_share) * heel_z
+    return np.stack([heel, heading])

@@ -2,7 +2,11 @@
 
 from typing import NamedTuple
 
-from dnd.analysis.gait import summarize_gait
+import numpy as np
+
+from dnd.analysis.agreement import Agreement
+from dnd.analysis.events import Figures, split_unit
+from dnd.analysis.measures import KINDS, Group, Measures
 from dnd_data.motion import Motion
 
 
@@ -18,6 +22,22 @@ class Headline(NamedTuple):
         return f"{self.label.lower()} {value} {self.unit}".strip()
 
 
+_LEAST_RISE_M = 0.03
+# For each kind of event: the label of each headline, and its figure in the summary.
+_FIGURES = {
+    "steps": {
+        "Cadence": "cadence_per_min",
+        "Speed": "speed_m_per_s",
+        "Step length": "left_step_length_m",
+        "Rise of a step": "step_rise_m",
+        "Contact time": "left_stance_time_s",
+    },
+    "jumps": {"Highest jump": "best_height_m", "Longest flight": "longest_flight_s"},
+    "squats": {"Squat depth": "depth_m", "Time for all squats": "total_time_s"},
+    "sit_to_stand": {"Time for a rise": "duration_s", "Time for all rises": "total_time_s"},
+}
+
+
 def describe(motion: Motion) -> str:
     length, present = f"{len(motion) / motion.fps:.1f} s at {motion.fps:.4g} Hz", int(motion.present.sum())
     if present < len(motion):
@@ -26,23 +46,49 @@ def describe(motion: Motion) -> str:
     return f"{length}, {motion.mass:.1f} kg, {reliable_percent}% of frames reliable"
 
 
-def headline_figures(motion: Motion) -> list[Headline]:
+def headline_figures(measures: Measures, agreement: Agreement | None = None) -> list[Headline]:
     """Those that apply: a squat has no cadence."""
-    gait = summarize_gait(motion)
-    figures = [Headline("Distance", f"{gait.distance_m:.1f}", "m")]
-    if gait.steps:
-        figures.append(Headline("Steps", str(gait.steps)))
-    if gait.cadence_per_min is not None:
-        figures.append(Headline("Cadence", f"{gait.cadence_per_min:.0f}", "steps/min"))
-        figures.append(Headline("Speed", f"{gait.speed_m_s:.2f}", "m/s"))
-    if time := gait.contact_time_s:
-        figures.append(Headline("Contact time", f"{time.left:.2f}", "s", f"{time.right:.2f}"))
-    if flights := gait.flight_times_s:
-        figures.append(Headline("Jumps", str(len(flights))))
-        figures.append(Headline("Longest flight", f"{max(flights):.2f}", "s"))
-    if peak := gait.peak_force_body_weights:
-        figures.append(Headline("Peak vertical force", f"{peak.left:.2f}", "body weights", f"{peak.right:.2f}"))
-    if gait.left_share is not None:
-        left = round(100 * gait.left_share)
-        figures.append(Headline("Balance of load", str(left), "%", str(100 - left)))
-    return figures
+    overall = measures.overall
+    figures: list[Headline | None] = [Headline("Distance", f"{overall['distance_m']:.1f}", "m")]
+    for kind, group in measures.groups.items():
+        if group.events:
+            summary = group.summary()
+            if len(group.events) == 1:
+                summary.pop("total_time_s", None)
+            if abs(summary.get("step_rise_m", 0)) < _LEAST_RISE_M:
+                summary.pop("step_rise_m", None)
+            figures += [_count(KINDS[kind].title, group), *(_figure(*item, summary) for item in _FIGURES[kind].items())]
+    if peak := _figure("Peak vertical force", "left_peak_vertical_force_bw", overall):
+        figures.append(peak._replace(unit="body weights"))
+    if np.isfinite(share := overall["left_load_share_percent"]):
+        figures.append(Headline("Balance of load", str(round(share)), "%", str(100 - round(share))))
+    if agreement is not None:
+        figures.append(plate_error(agreement))
+    return [figure for figure in figures if figure is not None]
+
+
+def plate_error(agreement: Agreement) -> Headline | None:
+    for name, label in (("vertical", "Error against the plates"), ("sum", "Error of the sum against the plates")):
+        if np.isfinite(error := agreement.figures.get(f"{name}_error_percent", np.nan)):
+            return Headline(label, f"{error:.1f}", "% of weight")
+    return None
+
+
+def headline_names(kind: str) -> set[str]:
+    """The figures of the summary that make the headlines of one kind of event."""
+    names = _FIGURES[kind].values()
+    return {"count", *names, *(name.replace("left_", "right_") for name in names)}
+
+
+def _count(label: str, group: Group) -> Headline:
+    unreliable = sum(not event.reliable for event in group.events)
+    return Headline(label, str(len(group.events)), f"({unreliable} unreliable)" if unreliable else "")
+
+
+def _figure(label: str, name: str, figures: Figures) -> Headline | None:
+    """A figure of the left side brings the right one's with it."""
+    values = [figures.get(key, np.nan) for key in dict.fromkeys((name, name.replace("left_", "right_")))]
+    if not np.isfinite(values).all():
+        return None
+    unit = split_unit(name)[1]
+    return Headline(label, unit.format(values[0]), unit.symbol, *map(unit.format, values[1:]))

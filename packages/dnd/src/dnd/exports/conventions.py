@@ -28,6 +28,17 @@ def y_up_animation(motion: Motion) -> tuple[np.ndarray, list[Rotation]]:
     return to_y_up(motion.rest_joints[0] + np.nan_to_num(motion.trans[rows])), rotations
 
 
+def shared_camera(motions: list[Motion]) -> tuple[np.ndarray, np.ndarray]:
+    """The camera's rotations (T, 3, 3) and positions (T, 3) from people of one shot. NaN while nobody is in view."""
+    frames = max(map(len, motions))
+    rotations, positions = np.full((frames, 3, 3), np.nan), np.full((frames, 3), np.nan)
+    for motion in reversed(motions):
+        known = np.isfinite(motion.camera_position).all(1) & np.isfinite(motion.camera_rotation).all((1, 2))
+        rows = np.flatnonzero(known)
+        rotations[rows], positions[rows] = motion.camera_rotation[rows], motion.camera_position[rows]
+    return rotations, positions
+
+
 def bone_offsets(motion: Motion) -> np.ndarray:
     """Each joint's place in its parent's frame, (24, 3); zero for the pelvis."""
     return motion.rest_joints - motion.rest_joints[np.maximum(motion.parents, 0)]

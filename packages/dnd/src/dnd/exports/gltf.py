@@ -1,14 +1,14 @@
-"""Binary glTF 2.0: the skinned, animated body, and the camera that filmed it."""
+"""Binary glTF 2.0: skinned, animated bodies, and the camera that filmed them."""
 
 import json
 import struct
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dnd.exports.conventions import Y_UP_FROM_WORLD, bone_offsets, held_rows, to_y_up, y_up_animation
+from dnd.exports.conventions import Y_UP_FROM_WORLD, bone_offsets, held_rows, shared_camera, to_y_up, y_up_animation
 from dnd.exports.surface import Surface
 from dnd_data.motion import Motion
 
@@ -47,45 +47,67 @@ class _Buffer:
         return len(self.accessors) - 1
 
 
+class Actor(NamedTuple):
+    motion: Motion
+    surface: Surface
+    prefix: str = ""
+    """Of the names of this person's nodes, which must differ from everybody else's."""
+
+
 def write_gltf(motion: Motion, surface: Surface, path: Path) -> None:
-    buffer = _Buffer()
-    # At rest the body stands on the floor, as riggers expect.
-    lift = np.array([0.0, -float(surface.vertices[:, 1].min()), 0.0])
-    nodes = [*_joint_nodes(motion, lift), {"name": "body", "mesh": 0, "skin": 0}]
-    roots = [0, len(nodes) - 1]
-    pelvis, rotations = y_up_animation(motion)
-    curves: list[_Curve] = [(0, "translation", pelvis)]
-    curves += [(joint, "rotation", _continuous_quaternions(rotation)) for joint, rotation in enumerate(rotations)]
-    if not motion.present.all():
-        curves.append((0, "scale", np.repeat(motion.present[:, None], 3, axis=1).astype(float)))
-    document: _Json = {}
-    if motion.intrinsics is not None:
-        document["cameras"] = [_camera(motion.intrinsics)]
-        curves += _camera_curves(motion, len(nodes))
-        roots.append(len(nodes))
-        nodes.append({"name": "camera", "camera": 0})
+    write_gltf_scene([Actor(motion, surface)], path)
+
+
+def write_gltf_scene(actors: list[Actor], path: Path) -> None:
+    """People who share one world and one clock, in one animation."""
+    buffer, motions = _Buffer(), [actor.motion for actor in actors]
+    time = max((motion.time for motion in motions), key=len)
+    document: _Json = {"nodes": [], "meshes": [], "skins": [], "scenes": [{"nodes": []}]}
+    curves = [curve for actor in actors for curve in _add_actor(document, buffer, actor, len(time))]
+    if motions[0].intrinsics is not None:
+        curves += _camera_curves(motions, len(document["nodes"]))
+        document["cameras"] = [_camera(motions[0].intrinsics)]
+        document["scenes"][0]["nodes"].append(len(document["nodes"]))
+        document["nodes"].append({"name": "camera", "camera": 0})
     document |= {
         "asset": {"version": "2.0", "generator": "D&D"},
         "scene": 0,
-        "scenes": [{"nodes": roots}],
-        "nodes": nodes,
-        "meshes": [_mesh(buffer, surface._replace(vertices=surface.vertices + lift))],
         "materials": [{"name": "skin", "pbrMetallicRoughness": {"baseColorFactor": _SKIN_COLOUR, "metallicFactor": 0}}],
-        "skins": [_skin(buffer, motion.rest_joints + lift)],
-        "animations": [_animation(buffer, motion.time, curves)],
+        "animations": [_animation(buffer, time, curves)],
     }
     _write_container(document, buffer, path)
 
 
-def _joint_nodes(motion: Motion, lift: np.ndarray) -> list[_Json]:
+def _add_actor(document: _Json, buffer: _Buffer, actor: Actor, frames: int) -> list[_Curve]:
+    """Adds the skeleton and the skinned mesh, and returns the curves that move them."""
+    motion, surface, prefix = actor
+    root, number = len(document["nodes"]), len(document["meshes"])
+    # At rest the body stands on the floor, as riggers expect.
+    lift = np.array([0.0, -float(surface.vertices[:, 1].min()), 0.0])
+    document["nodes"] += [*_joint_nodes(actor, root, lift), {"name": f"{prefix}body", "mesh": number, "skin": number}]
+    document["scenes"][0]["nodes"] += [root, len(document["nodes"]) - 1]
+    mesh = _mesh(buffer, surface._replace(vertices=surface.vertices + lift))
+    document["meshes"].append({"name": f"{prefix}body"} | mesh)
+    document["skins"].append({"name": f"{prefix}skeleton"} | _skin(buffer, root, motion.rest_joints + lift))
+
+    pelvis, rotations = y_up_animation(motion)
+    rows, present = np.minimum(np.arange(frames), len(motion) - 1), np.pad(motion.present, (0, frames - len(motion)))
+    curves: list[_Curve] = [(root, "translation", pelvis[rows])]
+    curves += [(node, "rotation", _continuous_quaternions(turn)[rows]) for node, turn in enumerate(rotations, root)]
+    if not present.all():
+        curves.append((root, "scale", np.repeat(present[:, None], 3, axis=1).astype(float)))
+    return curves
+
+
+def _joint_nodes(actor: Actor, root: int, lift: np.ndarray) -> list[_Json]:
+    motion = actor.motion
     offsets = bone_offsets(motion)
     offsets[0] = motion.rest_joints[0] + lift
     nodes = []
     for joint, name in enumerate(motion.joint_names):
-        children = np.flatnonzero(motion.parents == joint).tolist()
-        nodes.append(
-            {"name": name, "translation": offsets[joint].tolist()} | ({"children": children} if children else {})
-        )
+        node = {"name": actor.prefix + name, "translation": offsets[joint].tolist()}
+        children = (root + np.flatnonzero(motion.parents == joint)).tolist()
+        nodes.append(node | ({"children": children} if children else {}))
     return nodes
 
 
@@ -96,14 +118,14 @@ def _mesh(buffer: _Buffer, surface: Surface) -> _Json:
         name: buffer.add(array, target=_VERTEX_BUFFER, bounds=name == "POSITION") for name, array in arrays.items()
     }
     indices = buffer.add(surface.faces.ravel(), target=_INDEX_BUFFER)
-    return {"name": "body", "primitives": [{"attributes": attributes, "indices": indices, "material": 0}]}
+    return {"primitives": [{"attributes": attributes, "indices": indices, "material": 0}]}
 
 
-def _skin(buffer: _Buffer, rest_joints: np.ndarray) -> _Json:
+def _skin(buffer: _Buffer, root: int, rest_joints: np.ndarray) -> _Json:
     inverse_bind = np.tile(np.eye(4), (len(rest_joints), 1, 1))
     inverse_bind[:, 3, :3] = -rest_joints  # Matrices are stored column by column.
-    joints = list(range(len(rest_joints)))
-    return {"name": "skeleton", "skeleton": 0, "joints": joints, "inverseBindMatrices": buffer.add(inverse_bind)}
+    joints = list(range(root, root + len(rest_joints)))
+    return {"skeleton": root, "joints": joints, "inverseBindMatrices": buffer.add(inverse_bind)}
 
 
 def _camera(intrinsics: np.ndarray) -> _Json:
@@ -113,12 +135,11 @@ def _camera(intrinsics: np.ndarray) -> _Json:
     return {"name": "camera", "type": "perspective", "perspective": perspective}
 
 
-def _camera_curves(motion: Motion, node: int) -> list[_Curve]:
-    known = np.isfinite(motion.camera_position).all(1) & np.isfinite(motion.camera_rotation).all((1, 2))
-    rows = held_rows(known)
-    rotation = Y_UP_FROM_WORLD * Rotation.from_matrix(motion.camera_rotation[rows]) * _OURS_FROM_GLTF_CAMERA
-    position = to_y_up(motion.camera_position[rows])
-    return [(node, "translation", position), (node, "rotation", _continuous_quaternions(rotation))]
+def _camera_curves(motions: list[Motion], node: int) -> list[_Curve]:
+    rotations, positions = shared_camera(motions)
+    rows = held_rows(np.isfinite(positions).all(1))
+    rotation = Y_UP_FROM_WORLD * Rotation.from_matrix(rotations[rows]) * _OURS_FROM_GLTF_CAMERA
+    return [(node, "translation", to_y_up(positions[rows])), (node, "rotation", _continuous_quaternions(rotation))]
 
 
 def _continuous_quaternions(rotations: Rotation) -> np.ndarray:

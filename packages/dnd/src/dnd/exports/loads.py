@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnd_data.geometry.directions import across, dot, unit
 from dnd_data.motion import Motion
 
 
@@ -23,7 +24,9 @@ def supports(motion: Motion) -> dict[str, list[int]]:
 
 
 def combine_contacts(motion: Motion, contacts: list[int]) -> Load:
+    """On a slope or a step too, the centre lies on the sole, between the first contact and the last."""
     forces, points = motion.grf[:, contacts], motion.contact_points[:, contacts]
-    pressure = np.maximum(forces[..., 2:], 0) + 1e-9  # Without load, the centre lies midway.
+    normal = unit(across(np.array([0.0, 0.0, 1.0]), unit(points[:, -1] - points[:, 0])))
+    pressure = np.maximum(dot(forces, normal[:, None]), 0) + 1e-9  # Without load, the centre lies midway.
     centre = (points * pressure).sum(1) / pressure.sum(1)
     return Load(forces.sum(1), centre, np.cross(points - centre[:, None], forces).sum(1))

@@ -1,10 +1,12 @@
 """OpenSim's inputs for inverse kinematics and dynamics: markers, ground forces, and the file that applies them."""
 
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
+from dnd.analysis.curves import is_carried
 from dnd.exports.conventions import held_rows, to_y_up, write_rows
 from dnd.exports.loads import combine_contacts
 from dnd_data.motion import Motion
@@ -14,16 +16,29 @@ _BODIES = {
     "pelvis": "pelvis", "hip": "femur", "knee": "tibia", "ankle": "calcn", "foot": "calcn",
     "shoulder": "humerus", "elbow": "ulna", "wrist": "hand", "hand": "hand",
 }  # fmt: skip
-_COLUMN_PREFIXES = {"force": "ground_force_v", "point": "ground_force_p", "torque": "ground_torque_"}
+_COLUMN_PREFIXES = {"force": "force_v", "point": "force_p", "torque": "torque_"}
+
+
+class _Source(NamedTuple):
+    """What pushes on which of the model's bodies."""
+
+    body: str
+    cause: str
+    """`ground` for every support, or `load` for what is carried."""
 
 
 def write_opensim(motion: Motion, markers: Path, forces: Path, external_loads: Path) -> None:
-    contacts: dict[str, list[int]] = {}
-    for contact, joint in enumerate(motion.contact_joints):
-        contacts.setdefault(_body_name(motion.joint_names[joint]), []).append(contact)
+    contacts: dict[_Source, list[int]] = {}
+    for contact, (name, joint) in enumerate(zip(motion.contact_names, motion.contact_joints, strict=True)):
+        source = _Source(_body_name(motion.joint_names[joint]), "load" if is_carried(name) else "ground")
+        contacts.setdefault(source, []).append(contact)
     _write_markers(motion, markers)
     _write_forces(motion, contacts, forces)
     _write_external_loads(list(contacts), forces.name, external_loads)
+
+
+def _identifiers(source: _Source) -> dict[str, str]:
+    return {kind: f"{source.body}_{source.cause}_{prefix}" for kind, prefix in _COLUMN_PREFIXES.items()}
 
 
 def _body_name(joint: str) -> str:
@@ -53,13 +68,14 @@ def _write_markers(motion: Motion, path: Path) -> None:
         write_rows(file, table, ["%d", "%.8f"] + ["%.5f"] * points.shape[1], "\t", missing="NaN")
 
 
-def _write_forces(motion: Motion, contacts: dict[str, list[int]], path: Path) -> None:
-    labels = [f"{body}_{prefix}{axis}" for body in contacts for prefix in _COLUMN_PREFIXES.values() for axis in "xyz"]
-    # OpenSim fits one spline through a whole column, which a single NaN would spoil.
-    rows, columns = held_rows(motion.present), []
+def _write_forces(motion: Motion, contacts: dict[_Source, list[int]], path: Path) -> None:
+    labels = [prefix + axis for source in contacts for prefix in _identifiers(source).values() for axis in "xyz"]
+    columns = []
     for indices in contacts.values():
         force, point, torque = combine_contacts(motion, indices)
-        columns += [to_y_up(np.nan_to_num(part)) for part in (force, point[rows], torque)]
+        # OpenSim fits one spline through a whole column, which a single NaN would spoil.
+        held_point = point[held_rows(np.isfinite(point).all(1))]
+        columns += [to_y_up(np.nan_to_num(part)) for part in (force, held_point, torque)]
     table = np.column_stack([motion.time, *columns])
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write(f"{path.name}\nversion=1\nnRows={len(table)}\nnColumns={table.shape[1]}\ninDegrees=no\nendheader\n")
@@ -67,14 +83,15 @@ def _write_forces(motion: Motion, contacts: dict[str, list[int]], path: Path) ->
         write_rows(file, table, ["%.8f"] + ["%.6f"] * len(labels), "\t")
 
 
-def _write_external_loads(bodies: list[str], forces_name: str, path: Path) -> None:
+def _write_external_loads(sources: list[_Source], forces_name: str, path: Path) -> None:
     document = ElementTree.Element("OpenSimDocument", Version="40000")
     loads = ElementTree.SubElement(document, "ExternalLoads", name="ground_forces")
     objects = ElementTree.SubElement(loads, "objects")
-    for body in bodies:
-        force = ElementTree.SubElement(objects, "ExternalForce", name=f"ground_on_{body}")
+    for source in sources:
+        body = source.body
+        force = ElementTree.SubElement(objects, "ExternalForce", name=f"{source.cause}_on_{body}")
         settings = {"applied_to_body": body, "force_expressed_in_body": "ground", "point_expressed_in_body": "ground"}
-        settings |= {f"{kind}_identifier": f"{body}_{prefix}" for kind, prefix in _COLUMN_PREFIXES.items()}
+        settings |= {f"{kind}_identifier": prefix for kind, prefix in _identifiers(source).items()}
         for tag, text in settings.items():
             ElementTree.SubElement(force, tag).text = text
     ElementTree.SubElement(loads, "datafile").text = forces_name

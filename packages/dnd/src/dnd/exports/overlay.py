@@ -1,4 +1,4 @@
-"""The original video, with the body and its ground forces drawn over it."""
+"""The original video, with the body and the forces on it drawn over it."""
 
 from pathlib import Path
 
@@ -8,6 +8,8 @@ import torch
 from scipy.spatial.transform import Rotation
 from tqdm import tqdm
 
+from dnd.analysis.curves import is_carried
+from dnd.analysis.events import label_of
 from dnd.exports.loads import Load, combine_contacts, supports
 from dnd.video.footage import frames, open_footage
 from dnd.video.h264 import H264Writer
@@ -21,7 +23,8 @@ LONGEST_SIDE_PX = 1920
 _BODY_OPACITY = 0.86
 _BODY_COLOUR = np.array([[[150, 226, 214]]], np.uint8)
 _TOWARDS_LIGHT = np.array([-0.4, -0.6, -0.69])
-_ARROW_COLOURS = {"left": (31, 111, 214), "right": (221, 95, 18), "other": (59, 69, 86)}
+_ARROW_COLOURS = {"left": (31, 111, 214), "right": (221, 95, 18), "seat": (47, 143, 70), "load": (142, 68, 173)}
+_OTHER_COLOUR = (59, 69, 86)
 _WHITE, _INK, _AMBER = (255, 255, 255), (27, 35, 48), (249, 224, 150)
 _SMALLEST_ARROW_BODY_WEIGHTS = 0.02
 _NEAR_M = 0.1
@@ -76,13 +79,16 @@ def _draw_forces(image: np.ndarray, motion: Motion, row: int, loads: dict[str, L
     unit, weight = max(image.shape[:2]) / 1000, motion.mass * GRAVITY
     labels = []
     for name, load in loads.items():
-        colour = _ARROW_COLOURS.get(name.partition("_")[0], _ARROW_COLOURS["other"])
+        colour = _ARROW_COLOURS.get("load" if is_carried(name) else name.partition("_")[0], _OTHER_COLOUR)
         force, start = load.force[row] / weight, load.center_of_pressure[row]
         ends = _on_screen(_in_camera(np.stack([start, start + force]), motion, row), intrinsics)
-        if np.linalg.norm(force) > _SMALLEST_ARROW_BODY_WEIGHTS and ends[:, 2].min() > _NEAR_M:
+        is_loaded = np.linalg.norm(force) > _SMALLEST_ARROW_BODY_WEIGHTS
+        if is_loaded and ends[:, 2].min() > _NEAR_M:
             _draw_arrow(image, ends[:, :2], colour, unit)
         if name in ("left_foot", "right_foot"):
             labels.append((f"{name[0].upper()} {abs(force[2]) * weight:4.0f} N", _WHITE, colour))
+        elif is_loaded:
+            labels.append((f"{label_of(name)} {np.linalg.norm(force) * weight:.0f} N", _WHITE, colour))
     if not motion.reliable[row]:
         labels.append(("Forces unreliable", _INK, _AMBER))
     _draw_labels(image, labels, unit)

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 
 from dnd_data.body import Body
+from dnd_data.geometry.directions import unit
 from dnd_data.motion import Motion
-from dnd_data.render.raster import vertex_normals
 
 JOINTS_PER_VERTEX = 4
 
@@ -32,8 +32,16 @@ def rest_surface(motion: Motion, body: Body) -> Surface:
     weights = np.take_along_axis(all_weights, joints, axis=1)
     return Surface(
         vertices=vertices.astype(np.float32),
-        normals=vertex_normals(vertices, faces).astype(np.float32),
+        normals=_normals(vertices, faces).astype(np.float32),
         faces=faces.astype(np.uint32),
         joints=np.where(weights > 0, joints, 0).astype(np.uint8),
         weights=(weights / weights.sum(1, keepdims=True)).astype(np.float32),
     )
+
+
+def _normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """In plain NumPy: for one mesh, loading the renderer would take far longer than the work."""
+    first, second, third = vertices[faces.T]
+    normals = np.zeros_like(vertices)
+    np.add.at(normals, faces, np.cross(second - first, third - first)[:, None])
+    return unit(normals)

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from dnd.analysis.findings import findings_of
+from dnd.analysis.headlines import plate_error
+from dnd.inputs.force_plates import plates_for
 from dnd.jobs.plan import SCRATCH_PREFIX, check_destination, check_not_overwritten
 from dnd.jobs.results import Origin, write_outputs
-from dnd.jobs.summary import say_written
+from dnd.jobs.summary import in_sentences, say_written
 from dnd.pipeline import load
 from dnd.report.clip import make_clip
 from dnd.video.footage import open_footage
@@ -16,12 +19,23 @@ from dnd_data.motion import Motion
 
 
 def export_result(
-    result: Path, folder: Path, outputs: tuple[str, ...], *, footage: Path | None, smpl: Path | None, progress: bool
+    result: Path,
+    folder: Path,
+    outputs: tuple[str, ...],
+    *,
+    footage: Path | None,
+    smpl: Path | None,
+    progress: bool,
+    forces: Path | None = None,
+    title: str | None = None,
 ) -> Iterator[str]:
     """Writes the outputs, and yields the summary. `footage` is the video that the result was made from."""
     motion = load(result)
     check_destination(folder)
-    origin = Origin(title=(footage or result).absolute().name, smpl=smpl, footage=footage)
+    plates = None if forces is None else plates_for(result, forces)
+    origin = Origin(title=title or (footage or result).absolute().name, smpl=smpl, footage=footage, plates=plates)
+    if forces is not None:
+        check_not_overwritten(forces, folder, outputs)
     if footage is not None:
         check_not_overwritten(footage, folder, outputs)
         _check_footage(motion, footage)
@@ -31,6 +45,9 @@ def export_result(
         if footage is not None and "report" in outputs:
             origin = replace(origin, clip=make_clip(footage, motion.fps, Path(scratch) / "clip.mp4"))
         files = write_outputs(motion, folder, outputs, origin, progress=progress)
+    if plates is not None and (agreement := findings_of(motion, plates).agreement) is not None:
+        error = plate_error(agreement)
+        yield from (*in_sentences([str(error)] if error else []), *agreement.notices)
     yield say_written(files)
 
 

@@ -1,20 +1,25 @@
-"""Writing one person's files. They appear together, or not at all."""
+"""Writing a result's files. They appear together, or not at all."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from dnd.analysis.findings import Findings, findings_of
+from dnd.analysis.measures import measure
 from dnd.exports.bvh import write_bvh
-from dnd.exports.gltf import write_gltf
+from dnd.exports.gltf import Actor, write_gltf, write_gltf_scene
+from dnd.exports.measures_file import write_measures
 from dnd.exports.opensim import write_opensim
-from dnd.exports.overlay import write_overlay
 from dnd.exports.surface import rest_surface
 from dnd.exports.table import write_csv
+from dnd.inputs.force_plates import Plates
 from dnd.jobs.plan import OUTPUT_FILES
 from dnd.jobs.receipt import RECEIPT_NAME
 from dnd.options import AnyPath
-from dnd.report.clip import Clip
+from dnd.report.content import Clip, Subject
 from dnd.report.writer import write_report
 from dnd_data.body import Body, load_body
 from dnd_data.errors import InputError
@@ -30,16 +35,36 @@ class Origin:
     smpl: AnyPath | None = None
     footage: Path | None = None
     clip: Clip | None = None
+    plates: Plates | None = None
 
 
 def write_outputs(
     motion: Motion, folder: Path, outputs: tuple[str, ...], origin: Origin, *, progress: bool = False
 ) -> list[Path]:
     """Returns the files written."""
+    findings = cache(lambda: findings_of(motion, origin.plates))
     with atomic_files(folder, remove=[RECEIPT_NAME] if "motion" in outputs else []) as staging:
         for output in outputs:
-            _write(output, motion, [staging / name for name in OUTPUT_FILES[output]], origin, progress)
+            _write(output, motion, findings, [staging / name for name in OUTPUT_FILES[output]], origin, progress)
     return [folder / name for output in outputs for name in OUTPUT_FILES[output]]
+
+
+def write_everybody(motions: dict[int, Motion], folder: Path, outputs: tuple[str, ...], origin: Origin) -> list[Path]:
+    """One glTF file, and one report if `outputs` has one, with all the people of a shot, by their numbers.
+
+    Returns the files written: none for a single person.
+    """
+    if len(motions) < 2:
+        return []
+    surfaces = {number: rest_surface(motion, _body_of(motion, origin)) for number, motion in motions.items()}
+    names = [*(OUTPUT_FILES["report"] if "report" in outputs else ()), *OUTPUT_FILES["gltf"]]
+    with atomic_files(folder) as staging:
+        actors = [Actor(motion, surfaces[number], f"person_{number}_") for number, motion in motions.items()]
+        write_gltf_scene(actors, staging / names[-1])
+        if "report" in outputs:
+            subjects = [Subject(measure(motion), surfaces[number], number=number) for number, motion in motions.items()]
+            write_report(subjects, staging / names[0], title=origin.title, clip=origin.clip)
+    return [folder / name for name in names]
 
 
 def outdated_files(motion: Motion, folder: Path, outputs: tuple[str, ...]) -> list[str]:
@@ -53,13 +78,18 @@ def outdated_files(motion: Motion, folder: Path, outputs: tuple[str, ...]) -> li
     return [] if is_same else left
 
 
-def _write(output: str, motion: Motion, paths: list[Path], origin: Origin, progress: bool) -> None:
+def _write(
+    output: str, motion: Motion, findings: Callable[[], Findings], paths: list[Path], origin: Origin, progress: bool
+) -> None:
     match output:
         case "motion":
             motion.save(*paths)
+        case "measures":
+            write_measures(*findings(), *paths)
         case "report":
-            surface = rest_surface(motion, _body_of(motion, origin))
-            write_report(motion, surface, paths[0], title=origin.title, clip=origin.clip)
+            measures, agreement = findings()
+            subject = Subject(measures, rest_surface(motion, _body_of(motion, origin)), agreement)
+            write_report([subject], paths[0], title=origin.title, clip=origin.clip)
         case "bvh":
             write_bvh(motion, *paths)
         case "gltf":
@@ -69,6 +99,8 @@ def _write(output: str, motion: Motion, paths: list[Path], origin: Origin, progr
         case "csv":
             write_csv(motion, *paths)
         case "video":
+            from dnd.exports.overlay import write_overlay  # Only a video should wait for OpenCV and FFmpeg.
+
             assert origin.footage is not None
             write_overlay(motion, _body_of(motion, origin), origin.footage, paths[0], progress=progress)
 

@@ -1,9 +1,11 @@
 """The lines that a finished job prints."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from dnd.analysis.findings import findings_of
 from dnd.analysis.headlines import describe, headline_figures
+from dnd.inputs.force_plates import Plates
 from dnd.inputs.people import describe_person
 from dnd_data.motion import Motion
 from dnd_data.records import Track
@@ -19,18 +21,27 @@ def list_people(tracks: list[Track], chosen: list[int]) -> Iterator[str]:
             yield f"  {'*' if number in chosen else ' '} {number}: {describe_person(track)}"
 
 
-def summarize(motion: Motion, title: str, written: list[Path], outdated: list[str]) -> Iterator[str]:
+def summarize(
+    motion: Motion, title: str, written: list[Path], outdated: list[str], plates: Plates | None = None
+) -> Iterator[str]:
     yield f"{title}: {describe(motion)}"
-    lines: list[str] = []
-    for figure in map(str, headline_figures(motion)):
-        if lines and len(lines[-1]) + len(figure) < _WIDTH:
-            lines[-1] += f"; {figure}"
-        else:
-            lines.append(figure[0].upper() + figure[1:])
-    notes = [*(f"{line}." for line in lines), *motion.notices]
+    measures, agreement = findings_of(motion, plates)
+    figures = in_sentences(map(str, headline_figures(measures, agreement)))
+    notes = [*figures, *motion.notices, *(agreement.notices if agreement else ())]
     if outdated:
         notes.append(f"Left from an earlier, different result: {', '.join(outdated)}.")
     yield from (f"  {line}" for line in (*notes, say_written(written)))
+
+
+def in_sentences(phrases: Iterable[str]) -> list[str]:
+    """As many phrases to a line as fit."""
+    lines: list[str] = []
+    for phrase in phrases:
+        if lines and len(lines[-1]) + len(phrase) < _WIDTH:
+            lines[-1] += f"; {phrase}"
+        else:
+            lines.append(phrase[0].upper() + phrase[1:])
+    return [f"{line}." for line in lines]
 
 
 def say_written(files: list[Path]) -> str:

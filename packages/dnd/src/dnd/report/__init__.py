@@ -1,1 +1,1 @@
-"""`report.html`: one file that plays a result in a browser, offline."""
+"""Pages that are one file and work offline: `report.html` plays a result, and `comparison.html` sets two together."""

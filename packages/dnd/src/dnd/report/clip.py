@@ -4,12 +4,12 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import av
 
 from dnd.pipeline import FrameListener
+from dnd.report.content import Clip
 from dnd.video.footage import Footage, frames, open_footage
 from dnd.video.h264 import H264Writer
 from dnd_data.errors import InputError
@@ -21,14 +21,6 @@ _MAX_BITS_PER_S = 3_000_000
 _MOST_HIDDEN_S = (
     0.5  # A trimmed file keeps frames that it does not show. More than this must not travel on in a report.
 )
-
-
-@dataclass(frozen=True)
-class Clip:
-    path: Path
-    source_size: tuple[int, int]
-    """Width and height of the upright original, to which the intrinsics refer."""
-    rows_per_frame: int = 1
 
 
 @contextmanager
@@ -65,7 +57,7 @@ def make_clip(source: Path, fps: float, target: Path) -> Clip:
 
 def _has_rate(source: Path, fps: float) -> bool:
     try:
-        return math.isclose(fps, open_footage(source).clock.fps)
+        return math.isclose(fps, open_footage(source).playback_fps)
     except InputError:  # Its own rate is out of bounds.
         return False
 

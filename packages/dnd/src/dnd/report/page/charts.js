@@ -2,24 +2,15 @@
 
 const WINDOW_S = 10;
 const MOST_POINTS = 1500;
-const PLOT_CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
-const CHART_MARGIN = { l: 50, r: 14, t: 4, b: 22 };
+// The later are drawn over the earlier.
+const LINES = { backdrop: { width: 1.1 }, measured: { width: 2.4, opacity: 0.8 }, estimate: { width: 1.6 } };
+const DASHES = ["solid", "dash", "dot", "dashdot"]; // For curves of one colour in one chart.
 
-// The reliable frames, where they are most, so that one wild stretch does not flatten the rest.
-const SETS_SCALE = new Uint8Array(motion.frames).fill(1);
-for (const [start, stop] of motion.unreliable) SETS_SCALE.fill(0, start, stop);
-if (SETS_SCALE.reduce((sum, count) => sum + count, 0) < motion.frames / 2) SETS_SCALE.fill(1);
-
-function element(tag, className, parent, textContent = "") {
-  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent }));
-}
-
-function plotLayout(margin, xaxis, yaxis, more) {
-  const axis = ({ title, ...rest }) => ({
-    gridcolor: "#eef1f5", zerolinecolor: "#c9d0da", automargin: false, title: { text: title, font: { size: 11 }, standoff: 6 }, ...rest,
-  });
-  const font = { family: getComputedStyle(document.body).fontFamily, size: 10.5, color: COLOURS.faint };
-  return { margin, font, xaxis: axis(xaxis), yaxis: axis(yaxis), showlegend: false, hovermode: false, ...more };
+/** The reliable frames, where they are most, so that one wild stretch does not flatten the rest. */
+function framesThatSetScale({ frames, unreliable }) {
+  const sets = new Uint8Array(frames).fill(1);
+  for (const [start, stop] of unreliable) sets.fill(0, start, stop);
+  return sets.reduce((sum, count) => sum + count, 0) < frames / 2 ? sets.fill(1) : sets;
 }
 
 /** The frames from `first` to `last` that outline a curve: the lowest and highest of each group, so that peaks survive. */
@@ -37,14 +28,25 @@ function outline(values, first, last) {
 }
 
 class Chart {
-  constructor({ title, unit, curves, least_span: leastSpan, mark }) {
-    const panel = element("section", "panel chart", byId("charts")), heading = element("h2", "", panel, title);
-    const frame = element("div", "frame", panel);
-    Object.assign(this, { unit, mark, leastSpan, plot: element("div", "plot", frame) });
+  constructor(person, { title, unit, curves, least_span: leastSpan, columns, mark, floor }) {
+    const panel = element("section", `panel chart ${{ 2: "narrow", 6: "wide" }[columns] ?? ""}`, byId("charts"));
+    const heading = element("h2", "", panel, title), frame = element("div", "frame", panel), setsScale = framesThatSetScale(person);
+    panel.style.gridColumn = `span ${columns}`;
+    Object.assign(this, { person, unit, mark, floor: floor ?? -Infinity, leastSpan, plot: element("div", "plot", frame) });
     this.cursors = [0, 1].map(() => element("i", "cursor", frame));
-    this.curves = Object.entries(unpackAll(curves)).map(([name, values]) => ({ name, values, reading: element("span", name, heading) }));
-    this.strideCurves = this.curves.filter(({ name }) => name !== "total" || this.curves.length === 1);
-    this.range = this.rangeOf(this.curves.map(({ values }) => values.filter((_, frame) => SETS_SCALE[frame])));
+    this.curves = curves.map(({ arrays, ...curve }, index) => ({
+      ...curve,
+      ...unpackAll(arrays),
+      dash: DASHES[curves.slice(0, index).filter(({ colour, role }) => colour === curve.colour && role === "estimate" && curve.role === role).length % DASHES.length],
+      reading: curve.role === "measured" ? null : element("span", curve.colour, heading),
+    }));
+    this.cycleCurves = this.curves.filter(({ mean }) => mean);
+    const edges = this.curves.flatMap((curve) => (curve.halfBand ? [-1, 1].map((sign) => curve.values.map((_, i) => this.edge(curve, sign, i))) : []));
+    this.range = this.rangeOf([...this.curves.map(({ values }) => values), ...edges].map((values) => values.filter((_, i) => setsScale[i])));
+  }
+
+  edge({ values, halfBand }, sign, frame) {
+    return Math.max(values[frame] + sign * halfBand[frame], this.floor);
   }
 
   rangeOf(curves) {
@@ -60,20 +62,23 @@ class Chart {
   }
 
   plotWindow([from, to]) {
-    const first = Math.max(0, Math.floor(from * motion.fps)), last = Math.min(lastFrame, Math.ceil(to * motion.fps));
-    const traces = this.curves.toReversed().map(({ name, values }) => {
-      const frames = outline(values, first, last), isBackdrop = name === "total" && this.curves.length > 1;
-      const line = { color: isBackdrop ? "#aab3c0" : COLOURS[name], width: isBackdrop ? 1.1 : 1.6 };
-      return { name, mode: "lines", line, x: frames.map((frame) => frame / motion.fps), y: frames.map((frame) => values[frame]) };
-    });
-    const stretches = motion.unreliable.filter(([start, stop]) => stop > first && start <= last).map((ends) => ends.map((end) => (end - 0.5) / motion.fps));
+    const first = Math.max(0, Math.floor(from * shot.fps)), last = Math.min(this.person.frames - 1, Math.ceil(to * shot.fps));
+    const bands = [], lines = [];
+    for (const curve of Object.keys(LINES).flatMap((role) => this.curves.filter((curve) => curve.role === role).reverse())) {
+      const { name, colour, role, values, dash } = curve, { width, opacity } = LINES[role];
+      const frames = outline(values, first, last), x = frames.map((frame) => frame / shot.fps);
+      const edges = curve.halfBand && [-1, 1].map((sign) => frames.map((frame) => this.edge(curve, sign, frame)));
+      if (edges) bands.push({ name: `${name} band`, ...bandTrace(x, ...edges, COLOURS[colour]) });
+      lines.push({ name, mode: "lines", opacity, line: { color: COLOURS[colour], width, dash }, x, y: frames.map((frame) => values[frame]) });
+    }
+    const stretches = this.person.unreliable.filter(([start, stop]) => stop > first && start <= last).map((ends) => ends.map((end) => (end - 0.5) / shot.fps));
     const path = stretches.map(([start, stop]) => `M${start},0L${stop},0L${stop},1L${start},1Z`).join("");
     const shapes = path ? [{ name: "unreliable", type: "path", path, yref: "paper", fillcolor: COLOURS.unreliable, line: { width: 0 }, layer: "below" }] : [];
-    return this.render(traces, { range: [from, to], ticksuffix: " s" }, this.range, shapes);
+    return this.render([...bands, ...lines], { range: [from, to], ticksuffix: " s" }, this.range, shapes);
   }
 
-  plotStride() {
-    const traces = this.strideCurves.toReversed().flatMap(strideTraces);
+  plotCycle() {
+    const traces = this.cycleCurves.toReversed().flatMap((curve) => cycleTraces(curve.name, curve, COLOURS[curve.colour], curve));
     return this.render(traces, { range: [0, 100], ticksuffix: "%", fixedrange: true }, this.rangeOf(traces.map(({ y }) => y)), []);
   }
 
@@ -81,7 +86,7 @@ class Chart {
     if (this.mark) shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: this.mark, y1: this.mark, line: { color: COLOURS.faint, width: 1, dash: "dot" } });
     this.width = this.plot.clientWidth;
     const xaxis = { ...across, zeroline: false, nticks: Math.ceil(this.width / 55), tickangle: 0 };
-    const yaxis = { range: [...range], title: this.unit, fixedrange: true, nticks: 5 };
+    const yaxis = { range: [...range], title: this.unit, fixedrange: true, nticks: clamp(Math.floor(this.plot.clientHeight / 22), 3, 6) };
     return Plotly.react(this.plot, traces, plotLayout(CHART_MARGIN, xaxis, yaxis, { shapes, width: this.width, height: this.plot.clientHeight }), PLOT_CONFIG);
   }
 
@@ -99,57 +104,70 @@ class Chart {
       line.style.background = colour;
       line.style.transform = `translateX(${CHART_MARGIN.l + share * (this.width - CHART_MARGIN.l - CHART_MARGIN.r)}px)`;
     });
-    for (const { name, values, reading } of this.curves) {
-      const label = { left: "L ", right: "R ", total: this.curves.length > 1 ? "Sum " : "" }[name];
-      reading.textContent = label + (Number.isNaN(values[frame]) ? "–" : String(Math.round(values[frame])).replace("-", "−"));
+    for (const { label, values, reading } of this.curves.filter(({ reading }) => reading)) {
+      const number = Number.isFinite(values[frame]) ? String(Math.round(values[frame])).replace("-", "−") : "–";
+      reading.textContent = `${label} ${number}`.trim();
     }
   }
 }
 
 /** All the charts over time, on one window that turns like a page when the cursor leaves it. */
 class Charts {
-  constructor(seek) {
-    Object.assign(this, { seek, charts: motion.charts.map((chart) => new Chart(chart)), showsStride: false });
+  constructor(person, seek) {
+    Object.assign(this, { person, seek, charts: person.charts.map((chart) => new Chart(person, chart)), showsCycle: false });
     this.show([0, duration <= 1.5 * WINDOW_S ? duration : WINDOW_S]);
     for (const chart of this.charts) this.listen(chart);
-    const button = byId("mean-stride"), { left, right } = motion.strides;
-    button.hidden = !hasStrides;
-    button.title = `Mean and standard deviation of ${left.length} left and ${right.length} right strides, from landing to landing`;
+    const button = byId("mean-stride"), { cycleName, cycles: { left, right } } = person;
+    const counted = cycleName === "stride" ? `${left.length} left and ${right.length} right strides, from landing to landing` : `${left.length} ${cycleName}s`;
+    Object.assign(button, { hidden: !cycleName, textContent: `Mean ${cycleName}`, title: `Mean and standard deviation of ${counted}` });
+    button.setAttribute("aria-pressed", false);
     button.onclick = () => {
-      this.showsStride = !this.showsStride;
-      button.setAttribute("aria-pressed", this.showsStride);
+      this.showsCycle = !this.showsCycle;
+      button.setAttribute("aria-pressed", this.showsCycle);
       this.show();
       this.draw(this.frame, false);
     };
   }
 
+  remove() {
+    clearTimeout(this.pending);
+    for (const chart of this.charts) Plotly.purge(chart.plot);
+    byId("charts").replaceChildren();
+  }
+
+  /** How far a side is through its cycle, from 0 to 1, or null outside all of them. */
+  phase(side, time) {
+    const cycle = this.person.cycles[side].find(([start, end]) => start <= time && time < end);
+    return cycle ? (time - cycle[0]) / (cycle[1] - cycle[0]) : null;
+  }
+
   listen(chart) {
     const timeAt = (event) => this.window[0] + chart.shareAt(event) * (this.window[1] - this.window[0]);
-    chart.plot.addEventListener("click", (event) => this.showsStride || this.seek(timeAt(event) * motion.fps));
-    chart.plot.on("plotly_doubleclick", () => this.showsStride || this.zoom([0, duration]));
+    chart.plot.addEventListener("click", (event) => this.showsCycle || this.seek(timeAt(event) * shot.fps));
+    chart.plot.on("plotly_doubleclick", () => this.showsCycle || this.zoom([0, duration]));
     chart.plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && this.zoom(chart.plot.layout.xaxis.range));
   }
 
   zoom([from, to]) {
-    this.show([Math.max(from, 0), clamp(to, from + 3 / motion.fps, duration)]);
-    this.seek(clamp(this.frame, Math.ceil(this.window[0] * motion.fps), Math.floor(this.window[1] * motion.fps)));
+    this.show([Math.max(from, 0), clamp(to, from + 3 / shot.fps, duration)]);
+    this.seek(clamp(this.frame, Math.ceil(this.window[0] * shot.fps), Math.floor(this.window[1] * shot.fps)));
   }
 
   show(window = this.window) {
     const [from, to] = (this.window = window), percent = (seconds) => `${(100 * seconds) / duration}%`;
-    for (const chart of this.charts) this.showsStride ? chart.plotStride() : chart.plotWindow(window);
+    for (const chart of this.charts) this.showsCycle ? chart.plotCycle() : chart.plotWindow(window);
     Object.assign(byId("window").style, { left: percent(from), width: percent(to - from) });
-    byId("window").hidden = this.showsStride || to - from >= duration;
+    byId("window").hidden = this.showsCycle || to - from >= duration;
   }
 
   /** While the user drags, turning the page waits for a pause, which keeps the body moving smoothly. */
   draw(frame, isScrubbing) {
-    const time = frame / motion.fps, span = this.window[1] - this.window[0];
+    const time = frame / shot.fps, span = this.window[1] - this.window[0];
     const isOutside = () => time < this.window[0] - 1e-6 || time > this.window[1] + 1e-6;
     this.frame = frame;
     clearTimeout(this.pending);
-    if (this.showsStride) {
-      for (const chart of this.charts) chart.draw(frame, chart.strideCurves.map(({ name }) => ({ share: stridePhase(name, frame), colour: COLOURS[name] })));
+    if (this.showsCycle) {
+      for (const chart of this.charts) chart.draw(frame, chart.cycleCurves.map(({ side, colour }) => ({ share: this.phase(side, time), colour: COLOURS[colour] })));
       return;
     }
     if (isOutside() && isScrubbing) {

@@ -1,10 +1,7 @@
 // Lines in space, drawn on a 2D canvas through a pinhole camera. The 3D view and the video share them.
 
-const pageStyle = getComputedStyle(document.documentElement);
-const COLOURS = Object.fromEntries(
-  ["left", "right", "total", "camera", "faint", "line", "unreliable"].map((name) => [name, pageStyle.getPropertyValue(`--${name}`).trim()]),
-);
 const NEAR = 0.1;
+const HEAD = 15;
 const LEFT_JOINTS = [1, 4, 7, 10, 13, 16, 18, 20, 22];
 const RIGHT_JOINTS = [2, 5, 8, 11, 14, 17, 19, 21, 23];
 
@@ -87,12 +84,39 @@ class Pen {
     context.restore();
   }
 
-  forces(frame) {
-    for (const { point, force, side } of loadsAt(frame)) this.arrow(point, add(point, scale(force, 1 / motion.weight)), COLOURS[side]);
+  /** What is carried is a ball, with its force from the middle. */
+  forces(person, frame) {
+    for (const { point, force, colour, isCarried } of person.loadsAt(frame)) {
+      if (isCarried) this.ball(point, 0.07, COLOURS[colour]);
+      this.arrow(point, add(point, force), COLOURS[colour]);
+    }
   }
 
-  skeleton({ joints }) {
-    const bones = motion.parents.slice(1).map((parent, i) => [joints[parent], joints[i + 1]]);
+  ball(centre, radius, colour) {
+    const { context } = this, seen = this.inCamera(centre);
+    if (!(seen[2] >= NEAR)) return;
+    context.beginPath();
+    context.arc(...this.onScreen(seen), (this.camera.focal * radius) / seen[2], 0, 2 * Math.PI);
+    Object.assign(context, { fillStyle: colour, globalAlpha: 0.7 });
+    context.fill();
+    context.globalAlpha = 1;
+  }
+
+  /** The person's number above their head, where there are several. */
+  tag({ number, colour }, { joints }) {
+    const { context } = this, seen = this.inCamera(add(joints[HEAD], [0, 0, 0.22]));
+    if (people.length < 2 || !(seen[2] >= NEAR)) return;
+    const [x, y] = this.onScreen(seen);
+    context.beginPath();
+    context.arc(x, y - 9, 9, 0, 2 * Math.PI);
+    context.fillStyle = colour;
+    context.fill();
+    Object.assign(context, { fillStyle: "#fff", font: "600 11px sans-serif", textAlign: "center", textBaseline: "middle" });
+    context.fillText(number, x, y - 8.5);
+  }
+
+  skeleton({ parents }, { joints }) {
+    const bones = parents.slice(1).map((parent, i) => [joints[parent], joints[i + 1]]);
     const side = (joint) => (LEFT_JOINTS.includes(joint) ? "left" : RIGHT_JOINTS.includes(joint) ? "right" : "total");
     for (const bone of bones) this.line(bone, "#fff", 3.6, 0.85);
     bones.forEach((bone, i) => this.line(bone, COLOURS[side(i + 1)], 1.8));

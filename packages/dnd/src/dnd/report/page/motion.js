@@ -1,6 +1,5 @@
-// The result, unpacked, and the body's pose in any frame. Vectors are [x, y, z] in the world, in metres.
+// The result, unpacked, and each body's pose in any frame. Vectors are [x, y, z] in the world, in metres.
 
-const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 const add = (a, b) => [a[0] + b[0], a[1] + b[1], a[2] + b[2]];
@@ -37,67 +36,77 @@ function unpack({ type, base64, step, missing }) {
 
 const unpackAll = (arrays) => Object.fromEntries(Object.entries(arrays).map(([name, array]) => [name, unpack(array)]));
 
-const motion = JSON.parse(byId("content").textContent);
-const tracks = unpackAll(motion.tracks);
-const lastFrame = motion.frames - 1;
-const firstFrame = motion.absent[0]?.[0] === 0 ? Math.min(motion.absent[0][1], lastFrame) : 0; // With the person in it.
-const duration = Math.max(lastFrame, 1) / motion.fps;
-
 const vectorAt = (track, index) => [track[3 * index], track[3 * index + 1], track[3 * index + 2]];
 const isWithin = (stretches, frame) => stretches.some(([start, stop]) => start <= frame && frame < stop);
-const sideOf = (name) => ["left", "right"].find((side) => name.startsWith(side)) ?? "total";
 
-/** Each joint's rotation and position, or null while the person is absent. */
-function poseAt(frame) {
-  if (isWithin(motion.absent, frame)) return null;
-  const rotations = [], joints = [];
-  motion.parents.forEach((parent, joint) => {
-    const local = rotationFromAxisAngle(vectorAt(tracks.poses, frame * motion.parents.length + joint));
-    if (parent < 0) {
-      rotations.push(local);
-      joints.push(vectorAt(tracks.pelvis, frame));
-    } else {
-      const bone = subtract(motion.restJoints[joint], motion.restJoints[parent]);
-      rotations.push(local.map((column) => rotate(rotations[parent], column)));
-      joints.push(add(joints[parent], rotate(rotations[parent], bone)));
-    }
-  });
-  return { rotations, joints };
+const shot = JSON.parse(byId("content").textContent);
+const cameraTracks = unpackAll(shot.camera);
+const lastFrame = shot.frames - 1;
+const duration = Math.max(lastFrame, 1) / shot.fps;
+
+// Of the bodies. The first is the colour of one who is alone.
+const TINTS = [[1, 1, 1], [1.08, 0.9, 0.7], [0.72, 1, 0.86], [0.98, 0.78, 1], [0.72, 0.9, 1.1], [1.1, 0.78, 0.78]];
+
+class Person {
+  constructor(content, index) {
+    Object.assign(this, content, { tracks: unpackAll(content.tracks), tint: TINTS[index % TINTS.length] });
+    this.colour = index ? `rgb(${this.tint.map((share) => Math.round(255 * 0.72 * share ** 2))})` : COLOURS.total;
+    this.firstFrame = this.absent[0]?.[0] === 0 ? Math.min(this.absent[0][1], lastFrame) : 0;
+  }
+
+  /** Each joint's rotation and position, or null while the person is absent. */
+  poseAt(frame) {
+    if (frame >= this.frames || isWithin(this.absent, frame)) return null;
+    const rotations = [], joints = [];
+    this.parents.forEach((parent, joint) => {
+      const local = rotationFromAxisAngle(vectorAt(this.tracks.poses, frame * this.parents.length + joint));
+      if (parent < 0) {
+        rotations.push(local);
+        joints.push(vectorAt(this.tracks.pelvis, frame));
+      } else {
+        const bone = subtract(this.restJoints[joint], this.restJoints[parent]);
+        rotations.push(local.map((column) => rotate(rotations[parent], column)));
+        joints.push(add(joints[parent], rotate(rotations[parent], bone)));
+      }
+    });
+    return { rotations, joints };
+  }
+
+  contactsAt(frame) {
+    return this.contacts.map((colour, contact) => {
+      const index = frame * this.contacts.length + contact;
+      return { colour, probability: this.tracks.contact[index], point: vectorAt(this.tracks.contactPoints, index) };
+    });
+  }
+
+  /** One force for each foot, at its centre of pressure, and one for each further contact, in body weights. */
+  loadsAt(frame) {
+    const loads = this.loads.map((load, number) => {
+      const index = frame * this.loads.length + number;
+      return { ...load, point: vectorAt(this.tracks.loadPoints, index), force: scale(vectorAt(this.tracks.loadForces, index), 1 / this.weight) };
+    });
+    return loads.filter(({ force }) => norm(force) > 0.02);
+  }
+
+  focusAt(frame) {
+    return vectorAt(this.tracks.focus, Math.min(frame, this.frames - 1));
+  }
 }
 
-function contactsAt(frame) {
-  return motion.contactNames.map((name, contact) => {
-    const index = frame * motion.contactNames.length + contact;
-    return {
-      side: sideOf(name),
-      probability: tracks.contact[index],
-      point: vectorAt(tracks.contactPoints, index),
-      force: vectorAt(tracks.forces, index),
-    };
-  });
-}
-
-/** One force for each foot, at its centre of pressure, and one for each further contact. */
-function loadsAt(frame) {
-  const contacts = contactsAt(frame);
-  const feet = [0, 2].map((first) => {
-    const [heel, toe] = contacts.slice(first, first + 2);
-    const force = add(heel.force, toe.force), toeShare = clamp(toe.force[2] / force[2] || 0, 0, 1);
-    return { side: heel.side, force, point: add(scale(heel.point, 1 - toeShare), scale(toe.point, toeShare)) };
-  });
-  return [...feet, ...contacts.slice(4)].filter(({ force }) => norm(force) > 0.02 * motion.weight);
-}
+const people = shot.people.map((content, index) => new Person(content, index));
 
 /** The camera that filmed the frame: its right, down and forward axes, and its position. */
 function cameraAt(frame) {
-  const rows = [0, 1, 2].map((row) => vectorAt(tracks.cameraRotation, 3 * frame + row));
-  return { axes: [0, 1, 2].map((column) => rows.map((row) => row[column])), position: vectorAt(tracks.cameraPosition, frame) };
+  const rows = [0, 1, 2].map((row) => vectorAt(cameraTracks.rotation, 3 * frame + row));
+  return { axes: [0, 1, 2].map((column) => rows.map((row) => row[column])), position: vectorAt(cameraTracks.position, frame) };
 }
 
-/** The points of a track between two frames, thinned to about `most`. */
-function pathOf(track, most, first = 0, last = lastFrame) {
+/** The points of a track between two frames, thinned to about `most`. With `ground`, they lie on that track of heights. */
+function pathOf(track, most, first = 0, last = lastFrame, ground = null) {
   const points = [], stride = Math.ceil((last - first + 1) / most);
   const start = Math.ceil(Math.max(first, 0) / stride) * stride;
-  for (let frame = start; frame <= Math.min(last, lastFrame); frame += stride) points.push(vectorAt(track, frame));
+  for (let frame = start; frame <= Math.min(last, track.length / 3 - 1); frame += stride) {
+    points.push(ground ? vectorAt(track, frame).with(2, ground[frame]) : vectorAt(track, frame));
+  }
   return points;
 }

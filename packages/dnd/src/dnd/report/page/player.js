@@ -4,17 +4,29 @@ class Player {
   constructor() {
     Object.assign(this, { time: 0, isPlaying: false, isScrubbing: false, isDue: false });
     const redraw = () => this.redraw();
-    this.footage = motion.video && new Footage(redraw);
+    this.footage = shot.video && new Footage(redraw);
     this.scene = new Scene(redraw);
     this.path = new PathFromAbove();
-    this.charts = new Charts((frame) => this.seek(frame));
     this.listen();
-    drawTimeline();
-    this.seek(firstFrame);
+    this.choose(0);
+    this.seek(this.chosen.firstFrame);
+  }
+
+  /** Everybody is in the pictures. The charts, figures and notes are one person's. */
+  choose(index) {
+    this.chosen = people[index];
+    for (const part of document.querySelectorAll("[data-person]")) part.hidden = part.dataset.person !== String(index);
+    document.querySelectorAll("#people button").forEach((button, i) => button.setAttribute("aria-pressed", i === index));
+    byId("body-dot").style.background = this.chosen.colour;
+    this.charts?.remove();
+    this.charts = new Charts(this.chosen, (frame) => this.seek(frame));
+    this.path.show();
+    drawTimeline(this.chosen);
+    this.redraw();
   }
 
   get frame() {
-    return clamp(Math.floor(this.time * motion.fps + 1e-6), 0, lastFrame);
+    return clamp(Math.floor(this.time * shot.fps + 1e-6), 0, lastFrame);
   }
 
   get speed() {
@@ -31,7 +43,7 @@ class Player {
       const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key], isControl = event.target.matches("button, select");
       if (step && !event.altKey && !event.metaKey) {
         this.setPlaying(false);
-        this.seek(this.frame + step * (event.shiftKey ? Math.round(motion.fps) : 1));
+        this.seek(this.frame + step * (event.shiftKey ? Math.round(shot.fps) : 1));
       } else if (event.key === " " && !isControl) this.setPlaying(!this.isPlaying);
       else return;
       event.preventDefault();
@@ -39,13 +51,29 @@ class Player {
     addEventListener("resize", () => {
       this.charts.show();
       this.path.show();
-      drawTimeline();
+      drawTimeline(this.chosen);
       this.redraw();
     });
+    this.listenToMeasures();
+  }
+
+  listenToMeasures() {
+    document.querySelectorAll("#people button").forEach((button, index) => {
+      button.firstChild.style.background = index ? people[index].colour : COLOURS.backdrop;
+      button.onclick = () => this.choose(index);
+    });
+    const goToEvent = ({ target }) => {
+      const start = target.closest("[data-start]")?.dataset.start;
+      if (start === undefined) return;
+      this.seek(start * shot.fps);
+      scrollTo({ top: 0, behavior: "smooth" });
+    };
+    byId("measures").onclick = goToEvent;
+    byId("measures").onkeydown = (event) => event.key === "Enter" && goToEvent(event);
   }
 
   seek(frame, isScrubbing = false) {
-    this.time = clamp(Math.round(frame), 0, lastFrame) / motion.fps;
+    this.time = clamp(Math.round(frame), 0, lastFrame) / shot.fps;
     this.isScrubbing = isScrubbing;
     this.footage?.seek(this.frame);
     this.redraw();
@@ -76,9 +104,9 @@ class Player {
     }
     const { frame } = this;
     byId("scrubber").value = frame;
-    byId("clock").textContent = `${(frame / motion.fps).toFixed(2)} s`;
+    byId("clock").textContent = `${(frame / shot.fps).toFixed(2)} s`;
     this.charts.draw(frame, this.isScrubbing);
-    for (const view of [this.scene, this.footage, this.path]) view?.draw(frame);
+    for (const view of [this.scene, this.footage, this.path]) view?.draw(frame, this.chosen);
     this.isScrubbing = false;
   }
 }

@@ -8,21 +8,22 @@ class Scene {
     this.canvas = byId("scene");
     this.mesh = Mesh.create();
     this.bounds = Scene.boundingSphere();
-    Object.assign(this, { azimuth: Scene.firstAzimuth(), elevation: 0.22, zoom: 1, showsAll: false });
+    Object.assign(this, { azimuth: Scene.firstAzimuth(), elevation: 0.22, zoom: 1, showsAll: false, showsPoints: true });
     this.listen(redraw);
+    if (people.length > 1) byId("whole-scene").click();
   }
 
   /** Near the real camera's, so that the two pictures are easy to compare, and turned towards a three-quarter view. */
   static firstAzimuth() {
-    const bearing = ([x, y]) => Math.atan2(y, x) || 0;
-    const filmed = bearing(subtract(cameraAt(firstFrame).position, vectorAt(tracks.focus, firstFrame)));
-    const facing = bearing(poseAt(firstFrame)?.rotations[0][2] ?? [1, 0]);
+    const bearing = ([x, y]) => Math.atan2(y, x) || 0, [person] = people, { firstFrame } = person;
+    const filmed = bearing(subtract(cameraAt(firstFrame).position, person.focusAt(firstFrame)));
+    const facing = bearing(person.poseAt(firstFrame)?.rotations[0][2] ?? [1, 0]);
     const awkwardness = (azimuth) => Math.abs(Math.cos(azimuth - facing) - 0.35);
     return [0, -0.3, 0.3, -0.6, 0.6].map((turn) => filmed + turn).sort((a, b) => awkwardness(a) - awkwardness(b))[0];
   }
 
   static boundingSphere() {
-    const points = [...pathOf(tracks.focus, 500), ...pathOf(tracks.cameraPosition, 500)].filter(isKnown);
+    const points = [...people.map(({ tracks }) => tracks.focus), cameraTracks.position].flatMap((track) => pathOf(track, 500)).filter(isKnown);
     const extreme = (pick) => [0, 1, 2].map((axis) => pick(...points.map((point) => point[axis])));
     const low = extreme(Math.min), high = extreme(Math.max);
     return { centre: scale(add(low, high), 0.5), radius: norm(subtract(high, low)) / 2 + 0.8 };
@@ -48,11 +49,17 @@ class Scene {
       button.setAttribute("aria-pressed", this.showsAll);
       redraw();
     };
+    const points = Object.assign(byId("show-points"), { hidden: !cloud.points.length });
+    points.onclick = () => {
+      this.showsPoints = !this.showsPoints;
+      points.setAttribute("aria-pressed", this.showsPoints);
+      redraw();
+    };
   }
 
-  eye(frame, width, height) {
+  eye(person, frame, width, height) {
     const { azimuth, elevation } = this;
-    const { centre: target, radius } = this.showsAll ? this.bounds : { centre: vectorAt(tracks.focus, frame), radius: 1.2 };
+    const { centre: target, radius } = this.showsAll ? this.bounds : { centre: person.focusAt(frame), radius: person.furniture.bars.length ? 1.65 : 1.2 };
     const back = [Math.cos(azimuth) * Math.cos(elevation), Math.sin(azimuth) * Math.cos(elevation), Math.sin(elevation)];
     const right = [-Math.sin(azimuth), Math.cos(azimuth), 0], forward = scale(back, -1);
     const distance = (this.zoom * radius) / Math.sin(VIEW_ANGLE / 2);
@@ -66,53 +73,48 @@ class Scene {
     };
   }
 
-  draw(frame) {
+  draw(frame, chosen) {
     const { context, width, height } = freshContext(this.canvas);
-    const pen = new Pen(context, this.eye(frame, width, height)), pose = poseAt(frame);
-    const reach = this.showsAll ? motion.frames : Math.round(TRAIL_S * motion.fps);
-    const trail = (track) => pathOf(track, 600, frame - reach, frame + reach);
-    Scene.drawFloor(pen, width, height);
-    Scene.drawFootprints(pen, frame, reach);
-    pen.line(trail(tracks.com).map(([x, y]) => [x, y, 0]), COLOURS.total, 1.2, 0.45);
-    // Close to the eye, the camera and its path would cross the body like marks on the floor.
-    const isFar = (point) => pen.inCamera(point)[2] > (this.showsAll ? 0.2 : 0.6) * pen.camera.distance;
-    pen.line(trail(tracks.cameraPosition).map((point) => (isFar(point) ? point : [NaN, NaN, NaN])), COLOURS.camera, 1.5, 0.7);
-    if (isFar(cameraAt(frame).position)) Scene.drawCamera(pen, cameraAt(frame));
-    if (pose) {
-      for (const { point, side, probability } of contactsAt(frame)) pen.patch(point, [0.085, 0, 0], 0.085, COLOURS[side], 0.55 * probability || 0);
-      if (this.mesh && !this.mesh.gl.isContextLost()) this.mesh.draw(pen, pose, width, height);
-      else pen.skeleton(pose);
-      pen.forces(frame);
-    }
-    const warning = !pose ? "Nobody in view" : isWithin(motion.unreliable, frame) ? "Forces unreliable here" : "";
+    const pen = new Pen(context, this.eye(chosen, frame, width, height));
+    const reach = this.showsAll ? shot.frames : Math.round(TRAIL_S * shot.fps);
+    drawFloor(pen, width, height);
+    if (this.showsPoints) drawCloud(pen);
+    drawFurniture(pen);
+    for (const person of people) Scene.drawTrail(pen, person, frame, reach);
+    this.drawCameraPath(pen, frame, reach);
+    this.drawPeople(pen, frame, width, height);
+    const absence = people.length > 1 ? `Person ${chosen.number} is not in view` : "Nobody in view";
+    const warning = !chosen.poseAt(frame) ? absence : isWithin(chosen.unreliable, frame) ? "Forces unreliable here" : "";
     Object.assign(byId("warning"), { textContent: warning, hidden: !warning });
   }
 
-  static drawFloor(pen, width, height) {
-    const { context, camera: { target, distance } } = pen;
-    const square = distance > 30 ? 5 : 0.5, half = Math.min(Math.ceil((1.3 * distance) / square), 80);
-    const [x, y] = target.map((value) => square * Math.round(value / square)), edge = half * square;
-    for (let offset = -edge; offset <= edge; offset += square) {
-      pen.line([[x + offset, y - edge, 0], [x + offset, y + edge, 0]], "#cfd6e0", 1);
-      pen.line([[x - edge, y + offset, 0], [x + edge, y + offset, 0]], "#cfd6e0", 1);
-    }
-    const haze = context.createLinearGradient(0, 0.3 * height, 0, 0.85 * height);
-    haze.addColorStop(0, `rgba(255, 255, 255, ${clamp(1.45 + 1.6 * pen.camera.axes[2][2], 0, 1)})`);
-    haze.addColorStop(1, "rgba(243, 246, 250, 0.25)");
-    context.fillStyle = haze;
-    context.fillRect(0, 0, width, height);
-    byId("square").textContent = square;
+  /** Close to the eye, the camera and its path would cross the body like marks on the floor. */
+  drawCameraPath(pen, frame, reach) {
+    const isFar = (point) => pen.inCamera(point)[2] > (this.showsAll ? 0.2 : 0.6) * pen.camera.distance;
+    const path = pathOf(cameraTracks.position, 600, frame - reach, frame + reach);
+    pen.line(path.map((point) => (isFar(point) ? point : [NaN, NaN, NaN])), COLOURS.camera, 1.5, 0.7);
+    if (isFar(cameraAt(frame).position)) Scene.drawCamera(pen, cameraAt(frame));
   }
 
-  static drawFootprints(pen, frame, reach) {
-    ["left", "right"].forEach((side, foot) => {
-      motion.stances[foot].forEach(([start], stance) => {
-        if (start > frame || start < frame - reach) return;
-        const print = motion.footprints[foot][stance], heel = print.slice(0, 3), toe = print.slice(3);
-        const along = [...subtract(toe, heel).slice(0, 2), 0];
-        pen.patch(add(heel, scale(along, 0.6)), scale(along, 0.75), 0.045, COLOURS[side], 0.22);
-      });
-    });
+  drawPeople(pen, frame, width, height) {
+    const bodies = people.map((person) => ({ person, pose: person.poseAt(frame) })).filter(({ pose }) => pose);
+    for (const { point, colour, probability } of bodies.flatMap(({ person }) => person.contactsAt(frame))) {
+      if (colour !== "load") pen.patch(point, [0.085, 0, 0], 0.085, COLOURS[colour], 0.55 * probability || 0);
+    }
+    if (this.mesh && !this.mesh.gl.isContextLost()) this.mesh.draw(pen, bodies, frame, width, height);
+    else for (const { person, pose } of bodies) pen.skeleton(person, pose);
+    for (const { person, pose } of bodies) {
+      pen.forces(person, frame);
+      pen.tag(person, pose);
+    }
+  }
+
+  /** The path of the centre of mass over the ground, and the footprints so far. */
+  static drawTrail(pen, { tracks, footprints, colour }, frame, reach) {
+    pen.line(pathOf(tracks.com, 600, frame - reach, frame + reach, tracks.ground), colour, 1.2, 0.45);
+    for (const { side, start, heel, heading } of footprints) {
+      if (start <= frame && start >= frame - reach) pen.patch(add(heel, scale(heading, 0.1)), scale(heading, 0.12), 0.045, COLOURS[side], 0.22);
+    }
   }
 
   static drawCamera(pen, { axes, position }) {

@@ -3,9 +3,9 @@
 class Footage {
   constructor(redraw) {
     const video = (this.video = byId("video")), button = byId("show-overlay"), bytes = byId("video-bytes");
-    this.showsOverlay = Boolean(motion.intrinsics);
+    this.showsOverlay = Boolean(shot.intrinsics);
     this.wanted = null;
-    byId("video-panel").style.aspectRatio = motion.video.size.join(" / ");
+    byId("video-panel").style.aspectRatio = shot.video.size.join(" / ");
     video.src = URL.createObjectURL(new Blob([bytesFromBase64(bytes.textContent)], { type: "video/mp4" }));
     bytes.remove();
     video.onerror = () => (byId("no-video").hidden = false);
@@ -27,7 +27,7 @@ class Footage {
   /** Scrubbing asks faster than a decoder answers, so only the latest wish waits. */
   seek(frame) {
     this.wanted = this.video.seeking || this.video.readyState === 0 ? frame : null;
-    if (this.wanted === null) this.video.currentTime = (frame + 0.4) / motion.fps;
+    if (this.wanted === null) this.video.currentTime = (frame + 0.4) / shot.fps;
   }
 
   play(speed) {
@@ -40,20 +40,24 @@ class Footage {
     this.seek(frame);
   }
 
-  draw(row) {
+  draw(row, chosen) {
     const { context, width, height } = freshContext(byId("overlay"));
-    const frame = row - (row % motion.video.rowsPerFrame), pose = this.showsOverlay && poseAt(frame);
-    Object.assign(this.video.style, { objectFit: pose ? "cover" : "", objectPosition: "" });
-    if (!pose) return;
+    const frame = row - (row % shot.video.rowsPerFrame);
+    const bodies = people.map((person) => ({ person, pose: this.showsOverlay && person.poseAt(frame) })).filter(({ pose }) => pose);
+    Object.assign(this.video.style, { objectFit: bodies.length ? "cover" : "", objectPosition: "" });
+    if (!bodies.length) return;
     // A picture that is wider than its panel slides along with the person.
-    const [columns, rows] = motion.video.size, zoom = Math.max(width / columns, height / rows);
-    const [[focal, , x], [, , y]] = motion.intrinsics, centre = [zoom * x, height / 2 + zoom * (y - rows / 2)];
+    const [columns, rows] = shot.video.size, zoom = Math.max(width / columns, height / rows);
+    const [[focal, , x], [, , y]] = shot.intrinsics, centre = [zoom * x, height / 2 + zoom * (y - rows / 2)];
     const pen = new Pen(context, { ...cameraAt(frame), focal: zoom * focal, centre });
-    const [across] = pen.onScreen(pen.inCamera(vectorAt(tracks.focus, frame)));
+    const [across] = pen.onScreen(pen.inCamera((chosen.poseAt(frame) ? chosen : bodies[0].person).focusAt(frame)));
     const slide = clamp(width / 2 - across || 0, width - zoom * columns, 0);
     this.video.style.objectPosition = `${slide}px 50%`;
     centre[0] += slide;
-    pen.skeleton(pose);
-    pen.forces(frame);
+    for (const { person, pose } of bodies) {
+      pen.skeleton(person, pose);
+      pen.forces(person, frame);
+      pen.tag(person, pose);
+    }
   }
 }
