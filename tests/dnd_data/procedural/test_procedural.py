@@ -15,7 +15,8 @@ from dnd_data.body import load_body
 from dnd_data.names import CONTACT_JOINTS, GRAVITY
 
 FPS = 30.0
-TAKES = [(kind, seed) for kind in procedural.__all__ for seed in range(3)]
+ON_THE_FLOOR = ("jump", "squat", "stand", "walk_and_jump", "hold_pose")
+TAKES = [(kind, seed) for kind in ON_THE_FLOOR for seed in range(3)]
 SOLE = 0.04 * np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(8) * np.pi / 4])  # Around each point.
 
 

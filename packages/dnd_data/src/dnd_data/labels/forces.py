@@ -1,121 +1,120 @@
-"""The ground forces that clean motion implies. No force plate is involved."""
+"""The forces that clean motion implies, in body weights."""
 
 import numpy as np
-import roma
 import torch
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
-from torch import Tensor
 
 import rbdyn
-from dnd_data.body import Skeleton, pose_joints
-from dnd_data.body.points import center_of_mass, contact_points, segment_centres
+from dnd_data.geometry.directions import ramp
 from dnd_data.geometry.signals import low_pass
-from dnd_data.labels.contacts import point_speed, speed_limit
-from dnd_data.names import GRAVITY
+from dnd_data.labels.contacts import readiness, time_down
+from dnd_data.labels.demand import Demand
+from dnd_data.labels.leaning import FRICTION, support_loads
 
-FRICTION = 0.9
+__all__ = ["FRICTION", "label_forces"]
+
 # Walking has little force above 4 Hz, where a fitted skeleton has much error. Landings need more.
 GROUNDED_CUTOFF_HZ, FLIGHT_CUTOFF_HZ = 4.2, 8.0
 NEAR_FLIGHT_S = 0.3
-SHARING_WIDTH_S = 0.045
-HEEL_RISE_S = 0.3
-# Averaged over the training walks' steps, the zero-moment point changes feet this much later than their motion shows.
-TRANSFER_LAG_S = 0.02
-TRANSFER_S = 0.2  # A slow walk's double support.
+# The rest are fitted to the walks and runs of the training people on force plates.
+FULLY_READY = 0.3  # The summed readiness from which the feet give all of the force.
+SHARING_WIDTH_S = 0.06
+TRANSFER_S, TRANSFER_POWER = 0.21, 2.0  # How the weight passes from one foot to the other.
+TRANSFER_LAG_S = 0.025  # It does so this much later than the feet's motion shows.
+TRUST_IN_MOMENT = 0.45  # In a step, against that clock.
+HEEL_RISE_S, HEEL_POWER = 0.3, 2.2  # How a heel is unloaded before it rises.
+TOE_DELAY, TOE_LOADING_S = 0.89, 0.37  # How a toe is spared after a heel strike.
+AIM = 0.77  # A force's tilt, over that of the line to the centre of mass.
+TRUST_IN_AIM, AIM_CUTOFF_HZ = 0.7, 1.2
 
 
-def label_forces(skeleton: Skeleton, rotations: Tensor, pelvis: Tensor, fps: float) -> Tensor:
-    """Forces at the heels and toes, (T, 4, 3), in body weights, for a motion over the floor z = 0.
+def label_forces(demand: Demand, surface: np.ndarray, support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Forces at the heels and toes, (T, 4, 3), and at the seat, hands and knees, (T, 5, 3).
 
-    Newton's and Euler's laws give the total force and moment, and the points that are low and slow share them.
+    `surface` (T, 4) is the height of what lies under each heel and toe, and `support` (T, 5) says which of the others
+    hold on to something.
     """
-    orientations, joints = pose_joints(skeleton.rest_joints, rotations, pelvis)
-    points = contact_points(skeleton, orientations, joints)
-    readiness = torch.from_numpy(_readiness(points.numpy(), fps)).to(points)
-    wrench = _filtered(_implied_wrench(skeleton, orientations, joints, fps), readiness, fps)
-    arms = points * points.new_tensor([1.0, 1.0, 0.0]) - center_of_mass(skeleton, orientations, joints)[:, None]
-
-    # Where the laws leave a choice, each force points at the body, which is how people walk and stand.
-    along_leg = arms / arms[..., 2:].clamp(max=-0.3) * points.new_tensor([0.6, 0.6, 1.0])
-    total = rbdyn.project_to_friction_cone(wrench[:, :3], FRICTION) * (readiness.sum(-1, keepdim=True) / 0.2).clamp(
-        max=1
-    )
-    # A foot is wider than its two points, so the moment is only known to a few centimetres.
-    balancing = rbdyn.distribute_wrench(
-        arms,
-        wrench,
-        wrench_weight=points.new_tensor([30.0, 30.0, 30.0, 200.0, 200.0, 20.0]),
-        prior=(_shares(readiness) * total[:, 2:])[..., None] * along_leg,
-        force_weight=points.new_tensor([4.0, 4.0, 0.25]) / readiness.clamp(min=0.01)[..., None],
-        friction=FRICTION,
-        active=readiness > 0.01,
-    )
-    share = _smooth_shares(balancing[..., 2], readiness, fps)[..., None]
-    force = share * total[:, None, 2:] * along_leg
-    return rbdyn.project_to_friction_cone(force + share * (total - force.sum(1))[:, None], FRICTION)
+    ready = readiness(demand.soles.numpy(), demand.fps, surface)
+    arms = np.dstack([demand.soles[..., :2], surface]) - demand.com.numpy()[:, None]
+    wrench = _filtered(demand.wrench.numpy(), (ready.max(-1) < 0.1) & ~support.any(-1), demand.fps)
+    support_force, wrench = support_loads(demand, wrench, arms, ready, support)
+    total = _what_feet_can_give(wrench[:, :3], ready)
+    aim = _aim_at_body(arms)
+    loads = _balancing_loads(arms, wrench, ready, prior=(_shares(ready) * total[:, 2:])[..., None] * aim)
+    share = _between_feet(loads, ready, demand.fps)[..., None] * _along_each_foot(loads, ready, demand.fps)
+    return _shared_out(total, share.reshape(-1, 4, 1), aim, demand.fps), support_force
 
 
-def _smooth_shares(loads: Tensor, readiness: Tensor, fps: float) -> Tensor:
-    """Each point's share (T, 4) of the force, given loads (T, 4) that balance a noisy moment frame by frame.
-
-    In a step the moment is at its noisiest, so there the weight passes smoothly from one foot to the other.
-    """
-    # A heel is unloaded well before it is seen to rise.
-    staying = (_time_down(readiness.flip(0), fps).flip(0) / HEEL_RISE_S).clamp(max=1).unflatten(1, (2, 2))
-    loads, readiness = loads.unflatten(1, (2, 2)), readiness.unflatten(1, (2, 2))
-    smooth = torch.from_numpy(gaussian_filter1d(loads.numpy(), SHARING_WIDTH_S * fps, axis=0, mode="nearest"))
-    smooth = (smooth + 1e-3) * readiness.sqrt()
-    foot = readiness.amax(-1)
-    since, until = _time_down(foot, fps), _time_down(foot.flip(0), fps).flip(0)
-    down = torch.minimum(since, until)
-    lagging = torch.minimum((since - TRANSFER_LAG_S).maximum(0.1 * since), until + TRANSFER_LAG_S * foot.sqrt())
-    passing = _shares(lagging.clamp(max=TRANSFER_S) ** 1.3)
-    settled = (down.amin(-1, keepdim=True) / TRANSFER_S - 0.5).clamp(0, 1)
-    between_feet = torch.lerp(passing, _shares(smooth.sum(-1)), 0.25 + 0.75 * settled)
-    return (between_feet[..., None] * _shares(smooth * (staying + 0.02) ** 3)).flatten(1)
-
-
-def _time_down(down: Tensor, fps: float) -> Tensor:
-    """For how many seconds each foot or point has been down, (T, N), given how fully it is, from 0 to 1."""
-    firm, times = (1.5 * down).clamp(max=1).numpy(), np.empty(down.shape, np.float32)
-    time = np.full(down.shape[1], HEEL_RISE_S)
-    for frame, now in enumerate(firm):
-        time = times[frame] = now * (time + 1 / fps)
-    return torch.from_numpy(times).to(down)
-
-
-def _shares(amounts: Tensor) -> Tensor:
-    return amounts / amounts.sum(-1, keepdim=True).clamp(min=1e-9)
-
-
-def _implied_wrench(skeleton: Skeleton, orientations: Tensor, joints: Tensor, fps: float) -> Tensor:
-    """Ground force and its moment about the centre of mass, (T, 6), over body weight."""
-    mass = skeleton.segment_mass
-    centres = segment_centres(skeleton, orientations, joints)
-    com = center_of_mass(skeleton, orientations, joints)
-    relative = centres - com[:, None]
-    orbital = torch.linalg.cross(relative[:-1], relative[1:]) * fps * mass[:, None]
-    spin_rate = roma.rotmat_to_rotvec(orientations[:-1].mT @ orientations[1:]) * fps
-    spin = (orientations[:-1] @ skeleton.segment_inertia @ spin_rate[..., None])[..., 0]
-    moment = (orbital + spin).sum(1).diff(dim=0) * fps / (mass.sum() * GRAVITY)
-    force = com.diff(n=2, dim=0) * fps**2 / GRAVITY + com.new_tensor([0.0, 0.0, 1.0])
-    return torch.cat([force, moment], dim=-1)[[0, *range(len(force)), -1]]
-
-
-def _filtered(wrench: Tensor, readiness: Tensor, fps: float) -> Tensor:
-    airborne = (readiness.amax(-1) < 0.1).numpy().astype(float)
+def _filtered(wrench: np.ndarray, airborne: np.ndarray, fps: float) -> np.ndarray:
     reach = round(NEAR_FLIGHT_S * fps)
-    near_flight = gaussian_filter1d(maximum_filter1d(airborne, 2 * reach + 1), reach / 4)[:, None]
-    slow, fast = (low_pass(wrench.numpy(), fps, cutoff) for cutoff in (GROUNDED_CUTOFF_HZ, FLIGHT_CUTOFF_HZ))
-    return torch.from_numpy(slow + near_flight * (fast - slow)).to(wrench)
+    near_flight = gaussian_filter1d(maximum_filter1d(airborne.astype(float), 2 * reach + 1), reach / 4)[:, None]
+    slow, fast = (low_pass(wrench, fps, cutoff) for cutoff in (GROUNDED_CUTOFF_HZ, FLIGHT_CUTOFF_HZ))
+    return slow + near_flight * (fast - slow)
 
 
-def _readiness(points: np.ndarray, fps: float) -> np.ndarray:
-    """How able each point (T, 4, 3) is to carry force, from 0 to 1."""
-    height = points[..., 2].reshape(-1, 2, 2)
-    foot_height = height.min(-1, keepdims=True)
-    speed = (point_speed(points, fps) / speed_limit(points, fps)).reshape(-1, 2, 2).min(-1, keepdims=True)
-    low = np.exp(-((np.maximum(foot_height - 0.02, 0) / 0.02) ** 2))
-    lower_end = np.exp(-((np.maximum(height - foot_height - 0.015, 0) / 0.02) ** 2))
-    slow = np.exp(-((speed / 0.9) ** 2))
-    return (low * lower_end * slow).reshape(-1, 4)
+def _what_feet_can_give(force: np.ndarray, ready: np.ndarray) -> np.ndarray:
+    return _within_friction(force) * np.minimum(ready.sum(-1, keepdims=True) / FULLY_READY, 1)
+
+
+def _aim_at_body(arms: np.ndarray) -> np.ndarray:
+    """(T, 4, 3), per unit of vertical force. People push along a line that passes above their centre of mass."""
+    return arms / np.minimum(arms[..., 2:], -0.3) * [AIM, AIM, 0.0] + [0.0, 0.0, 1.0]
+
+
+def _balancing_loads(arms: np.ndarray, wrench: np.ndarray, ready: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Vertical forces (T, 2, 2) on each foot's heel and toe that balance the moment, smoothed."""
+    # A foot is wider than its two points, so the moment is only known to a few centimetres.
+    forces = rbdyn.distribute_wrench(
+        torch.from_numpy(arms),
+        torch.from_numpy(wrench),
+        wrench_weight=torch.tensor([30.0, 30.0, 30.0, 200.0, 200.0, 20.0]),
+        prior=torch.from_numpy(prior),
+        force_weight=torch.from_numpy([4.0, 4.0, 0.25] / ready.clip(0.01)[..., None]),
+        friction=FRICTION,
+        active=torch.from_numpy(ready > 0.01),
+    )
+    return forces.numpy()[..., 2]
+
+
+def _smoothed(loads: np.ndarray, ready: np.ndarray, fps: float) -> np.ndarray:
+    smooth = gaussian_filter1d(loads, SHARING_WIDTH_S * fps, axis=0, mode="nearest")
+    return ((smooth + 1e-3) * np.sqrt(ready)).reshape(-1, 2, 2)
+
+
+def _between_feet(loads: np.ndarray, ready: np.ndarray, fps: float) -> np.ndarray:
+    """Each foot's share, (T, 2). In a step the moment is at its noisiest, so there the weight passes by the clock."""
+    foot = ready.reshape(-1, 2, 2).max(-1)
+    since, until = time_down(foot, fps, 1.0)
+    lagging = np.minimum(np.maximum(since - TRANSFER_LAG_S, 0.1 * since), until + TRANSFER_LAG_S * np.sqrt(foot))
+    passing = _shares(lagging.clip(0, TRANSFER_S) ** TRANSFER_POWER)
+    settled = (np.minimum(since, until).min(-1, keepdims=True) / TRANSFER_S - 0.5).clip(0, 1)
+    trust = TRUST_IN_MOMENT + (1 - TRUST_IN_MOMENT) * settled
+    return passing + trust * (_shares(_smoothed(loads, ready, fps).sum(-1)) - passing)
+
+
+def _along_each_foot(loads: np.ndarray, ready: np.ndarray, fps: float) -> np.ndarray:
+    """The heel's and the toe's share of each foot, (T, 2, 2). A heel is unloaded well before it is seen to rise."""
+    since, until = (time.reshape(-1, 2, 2) for time in time_down(ready, fps, 1.0))
+    staying = np.minimum(until / HEEL_RISE_S, 1)
+    heel_first = ramp(since[..., :1] - since[..., 1:], -0.05, -0.01)
+    arriving = 1 - TOE_DELAY * heel_first * np.exp(-since / TOE_LOADING_S) * [0, 1]
+    return _shares(_smoothed(loads, ready, fps) * (staying + 0.02) ** HEEL_POWER * arriving)
+
+
+def _shared_out(total: np.ndarray, share: np.ndarray, aim: np.ndarray, fps: float) -> np.ndarray:
+    """(T, 4, 3): each point pushes along its `aim`, and makes up its `share` (T, 4, 1) of what that leaves.
+
+    What it leaves is in part the capture's error. Only the slow part, which changes the body's speed, is kept whole.
+    """
+    force = share * total[:, None, 2:] * aim
+    left = total - force.sum(1)
+    quick = (left - low_pass(left, fps, AIM_CUTOFF_HZ)) * [1, 1, 0] * np.minimum(total[:, 2:] / 0.5, 1)
+    return _within_friction(force + share * (left - TRUST_IN_AIM * quick)[:, None])
+
+
+def _within_friction(force: np.ndarray) -> np.ndarray:
+    return rbdyn.project_to_friction_cone(torch.from_numpy(force), FRICTION).numpy()
+
+
+def _shares(amounts: np.ndarray) -> np.ndarray:
+    return amounts / amounts.sum(-1, keepdims=True).clip(1e-12)

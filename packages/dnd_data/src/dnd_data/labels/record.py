@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from dnd_data.body.points import mirror_pose
-from dnd_data.names import CONTACT_NAMES, SUPPORT_JOINTS, mirror_order
+from dnd_data.names import CONTACT_NAMES, KEYPOINT_NAMES, SUPPORT_JOINTS, mirror_order
 
 FRAME_FIELDS = ("rotations", "pelvis", "contact", "force", "support", "support_force", "ground", "force_known")
 """Those with one row for each frame."""
@@ -43,6 +43,8 @@ class Take:
     """The upper body is made up."""
     kind: str = "flat"
     """What it shows, for sampling: flat, steps, ramp, seat, hang, kneel, drop, synthetic, plates or other."""
+    markers: Tensor | None = None
+    """(T, K, 3), a laboratory's own keypoints, to which the body was fitted. NaN for those that it lacks."""
 
     def __post_init__(self) -> None:
         frames, supports = len(self), len(SUPPORT_JOINTS)
@@ -59,7 +61,7 @@ class Take:
     def window(self, start: int, frames: int) -> "Take":
         """Some of the frames, in the same world."""
         rows: dict[str, Any] = {name: getattr(self, name)[start : start + frames] for name in FRAME_FIELDS}
-        return replace(self, **rows)
+        return replace(self, **rows, markers=None if self.markers is None else self.markers[start : start + frames])
 
     def mirrored(self) -> "Take":
         """The mirror image in the plane x = 0."""
@@ -74,4 +76,5 @@ class Take:
             support=self.support[:, other_side],
             support_force=self.support_force[:, other_side] * flip,
             ground=self.ground.flip(1),
+            markers=None if self.markers is None else self.markers[:, mirror_order(KEYPOINT_NAMES)] * flip,
         )

@@ -28,6 +28,8 @@ def save_takes(takes: Sequence[Take], path: Path) -> None:
     }
     arrays |= {name: torch.cat([getattr(take, name) for take in takes]).numpy() for name in _AS_THEY_ARE}
     arrays |= {name: [getattr(take, name) for take in takes] for name in _PER_TAKE}
+    if marked := {index: take.markers for index, take in enumerate(takes) if take.markers is not None}:
+        arrays |= {"marked": list(marked), "markers": torch.cat(list(marked.values())).numpy()}
     with atomic_write(path) as scratch:
         np.savez(scratch, **arrays)
 
@@ -45,4 +47,9 @@ def load_takes(path: Path) -> list[Take]:
         }
         columns |= {name: torch.from_numpy(stored[name]).split(lengths) for name in _AS_THEY_ARE if name in stored}
         columns |= {name: stored[name].tolist() for name in _PER_TAKE if name in stored}
+        if "marked" in stored:
+            marked = stored["marked"].tolist()
+            parts = torch.from_numpy(stored["markers"]).split([lengths[index] for index in marked])
+            markers = dict(zip(marked, parts, strict=True))
+            columns["markers"] = [markers.get(index) for index in range(len(lengths))]
     return [Take(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]

@@ -1,10 +1,12 @@
-"""One person's measures, and the inverse kinematics of their legs."""
+"""One person's measures, and the inverse kinematics of their limbs."""
 
 import numpy as np
 import torch
 
 from dnd_data.body import Body, pose_joints
-from dnd_data.body.retarget import ANKLES, BALLS, HIPS, KNEES, PELVIS
+from dnd_data.body.limbs import reach_for
+from dnd_data.body.points import support_offsets
+from dnd_data.body.retarget import ANKLES, BALLS, COLLARS, ELBOWS, HIPS, KNEES, PELVIS, SHOULDERS, WRISTS
 from dnd_data.geometry.directions import X, Y, Z, frame_from, turned, unit
 
 LEG_JOINTS = [*HIPS, *KNEES, *ANKLES, *BALLS]
@@ -29,6 +31,34 @@ class Figure:
         self._thigh, self._shank = np.linalg.norm(bones, axis=-1).reshape(2, 2, 1)
         self._bone_axes = frame_from(Y, -bones, X, np.eye(3)[X])
         self.leg_length = float((self._thigh + self._shank).mean())
+        self.thigh, self.shank = float(self._thigh.mean()), float(self._shank.mean())
+        supports = support_offsets(skeleton).numpy()
+        self.seat, self._palms = supports[0], supports[1:3]
+        self.shoulders = self._rest[SHOULDERS] - self._rest[PELVIS]
+        self.arm_length = float(np.linalg.norm(self._rest[WRISTS] + self._palms - self._rest[SHOULDERS], axis=1).mean())
+
+    def pelvis_height(self, knee_flexion: float) -> float:
+        """Of someone who stands with the ankles under the hips."""
+        return float((self.reach(np.array([knee_flexion]))[0] - self.heel[:, Y] - self.hips[:, Y]).mean())
+
+    def holding(self, rotations: np.ndarray, handholds: np.ndarray, grip: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`rotations` (T, 24, 3, 3) with the palms moved towards `handholds` (T, 2, 3), and how far off they stay.
+
+        The handholds are from the pelvis, and `grip` (T,) is the share of the way.
+        """
+        frames, joints = self._posed(rotations)
+        palms = joints[:, WRISTS] + turned(frames[:, WRISTS], self._palms)
+        hinges = frames[:, SHOULDERS][..., Y] * [[-1], [1]]
+        targets = palms + grip[:, None, None] * (handholds - palms)
+        upper, lower = reach_for(joints[:, SHOULDERS], joints[:, ELBOWS], palms, hinges, targets)
+        arms = upper @ frames[:, SHOULDERS]
+        rotations = rotations.copy()
+        rotations[:, SHOULDERS], rotations[:, ELBOWS] = (
+            frames[:, COLLARS].mT @ arms,
+            arms.mT @ lower @ frames[:, ELBOWS],
+        )
+        reached = turned(upper, joints[:, ELBOWS] - joints[:, SHOULDERS]) + turned(lower, palms - joints[:, ELBOWS])
+        return rotations, np.linalg.norm(joints[:, SHOULDERS] + reached - handholds, axis=-1)
 
     def reach(self, knee_flexion: np.ndarray) -> np.ndarray:
         """(T, 2): the distance from hip to ankle at a flexion (T,)."""
@@ -52,9 +82,12 @@ class Figure:
 
     def _segments(self, rotations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Global rotations (T, 24, 3, 3), and centres of mass (T, 24, 3) from the pelvis."""
-        posed = pose_joints(*map(torch.from_numpy, (self._rest, rotations, np.zeros(3))))
-        frames, joints = (values.numpy() for values in posed)
+        frames, joints = self._posed(rotations)
         return frames, joints + turned(frames, self._centre)
+
+    def _posed(self, rotations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        frames, joints = pose_joints(*map(torch.from_numpy, (self._rest, rotations, np.zeros(3))))
+        return frames.numpy(), joints.numpy()
 
     def legs(
         self, hips: np.ndarray, ankles: np.ndarray, knee_axes: np.ndarray, feet: np.ndarray, toes: np.ndarray

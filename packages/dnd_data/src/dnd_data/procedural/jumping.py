@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnd_data.body import Body
-from dnd_data.geometry.directions import Y, ramp
+from dnd_data.geometry.directions import Y, Z, ramp
 from dnd_data.names import GRAVITY
 from dnd_data.procedural.figure import Figure
 from dnd_data.procedural.performance import perform
@@ -15,6 +15,7 @@ from dnd_data.records import PoseTrack
 _TIPTOE_M = 0.06  # How much higher the body is when it leaves or meets the floor than when it stands.
 _DEEPEST = 0.5  # Of the leg's length.
 _HARDEST_LANDING = 4.4
+_GIVING_WAY_S = 0.09
 _SHARES = (np.arange(60) + 0.5) / 60
 
 
@@ -48,6 +49,23 @@ def jump(body: Body, betas: np.ndarray, rng: np.random.Generator, *, seconds: fl
     return perform(script, "jump", seconds=seconds, fps=fps, start=start)
 
 
+def drop_jump(body: Body, betas: np.ndarray, rng: np.random.Generator, *, seconds: float, fps: float) -> PoseTrack:
+    """A step or a hop off a box of 15 to 60 cm, into a stiff or soft landing or a rebound. Some first jump on."""
+    script = Script(Figure(body, betas), rng, width=rng.uniform(0.17, 0.36))
+    jumper = Jumper(script, rng.choice(["swing", "swing", "ready", "ready", "on_hips", "hanging"]))
+    script.hold(rng.uniform(0.6, 1.2))
+    if rng.random() < 0.25:
+        jumper.jump_on_to(rng.uniform(0.15, 0.35))
+        script.hold(rng.uniform(0.3, 0.6))
+    else:
+        height = rng.triangular(0.15, 0.3, 0.6)
+        script.floor.move(height, -2, -1)
+        for foot in script.feet:
+            foot.move(foot.value + height * np.eye(3)[Y], -2, -1)
+    jumper.drop(steps_off=rng.random() < 0.5, contact_s=rng.uniform(0.22, 0.65) if rng.random() < 0.6 else None)
+    return perform(script, "drop_jump", seconds=seconds, fps=fps)
+
+
 class Jumper:
     """Adds jumps to a script, each from standing to standing. `arms` is "swing", or a pose that they keep."""
 
@@ -62,14 +80,57 @@ class Jumper:
 
     def jump(self, height: float, forward: float = 0.0) -> None:
         """One countermovement jump that rises `height` metres in the air and lands `forward` metres ahead."""
-        speed = self._take_off(height)
+        speed = self.take_off(height)
         self._fly(speed, forward)
         self._recover(self._land(speed, seconds=self._rng.uniform(0.14, 0.34)))
 
     def rebound(self, fall: float, contact_s: float) -> None:
         """A jump that comes down from `fall` metres, and leaves the floor again after about `contact_s`."""
-        speed = self._take_off(fall)
+        speed = self.take_off(fall)
         self._fly(speed, forward=self._rng.uniform(0, 0.5))
+        self._bounce(speed, contact_s)
+
+    def jump_on_to(self, height: float) -> None:
+        """A jump on to a box ahead, which is made lower if it would be out of reach."""
+        speed = self.take_off(height + 0.1)
+        speed = self._fly(speed, self._rng.uniform(0.4, 0.6), rise=min(height, 0.75 * speed**2 / (2 * GRAVITY)))
+        self.land(speed)
+
+    def drop(self, steps_off: bool, contact_s: float | None) -> None:
+        """From the box down to the floor, and with a `contact_s` up again."""
+        forward, height = self._rng.uniform(0.35, 0.6), float(self._script.floor.value)
+        speed = self._step_off(forward, height) if steps_off else self._fly(self.take_off(0.02), forward, -height)
+        if contact_s:
+            self._bounce(speed, contact_s)
+        else:
+            self._recover(self._land(speed, seconds=self._rng.uniform(0.12, 0.38)))
+
+    def land(self, speed: float) -> None:
+        """From touch-down at `speed` to standing."""
+        self._recover(self._land(speed, seconds=self._rng.uniform(0.14, 0.3)))
+
+    def _step_off(self, forward: float, height: float) -> float:
+        """Hold one foot out over the edge, and let the other leg give way. Returns the speed of the landing."""
+        script, side = self._script, int(self._rng.integers(2))
+        start, out = script.now, 0.28 * np.eye(3)[Z] + 0.07 * np.eye(3)[Y]
+        leading = script.feet[side]
+        script.pressure.move(script.under_feet(side, 0.6), start, start + 0.4)
+        script.pressure.move(script.under_feet(side, 1), start + 0.6, start + 1.1)
+        script.knee.move(0.5, start + 0.4, start + 1.2)
+        leading.move(leading.value + out * [0, 1, 0], start + 0.4, start + 0.6)
+        leading.move(leading.value + out * [0, 0, 1], start + 0.45, start + 1.1)
+        script.hold(1.1)
+        script.anchor()
+        script.force += list(ramp(_ticks(_GIVING_WAY_S), 1, 0))
+        gain, travel = _stroke(ramp(_SHARES, 1, 0))
+        sunk, speed = travel * _GIVING_WAY_S**2, gain * _GIVING_WAY_S
+        seconds = _flight_time(speed, min(0.5 * _TIPTOE_M - height - sunk, -0.1))
+        script.pitch[1 - side].move(0.3, script.now - 0.2, script.now + 0.05)
+        leading.move(leading.value - out, script.now, script.now + seconds)
+        self._pass_through_air(seconds, speed, forward, -height)
+        return GRAVITY * seconds - speed
+
+    def _bounce(self, speed: float, contact_s: float) -> None:
         bottom = self._land(speed, seconds=0.47 * contact_s, rebounds=True)
         speed = self._push(bottom, late_force=min(bottom.force * self._rng.uniform(0.7, 1.0), 2.5))
         self._fly(speed)
@@ -77,7 +138,7 @@ class Jumper:
 
     def hop(self, count: int) -> None:
         """Low, springy jumps, one straight after another."""
-        speed = self._take_off(self._rng.uniform(0.04, 0.14))
+        speed = self.take_off(self._rng.uniform(0.04, 0.14))
         seconds, forward = self._rng.uniform(0.12, 0.2), self._rng.choice([0, 0, 0.25])
         for _ in range(count - 1):
             self._fly(speed, forward)
@@ -86,7 +147,7 @@ class Jumper:
         self._fly(speed, forward)
         self._recover(self._land(speed, seconds=0.18))
 
-    def _take_off(self, height: float) -> float:
+    def take_off(self, height: float) -> float:
         """Dip and push. Returns the speed, which falls short of `height` if that needs too deep a dip."""
         script, peak = self._script, self._rng.uniform(2.0, 2.3) + 0.6 * height
         force = peak * self._rng.uniform(0.85, 1.0)
@@ -124,11 +185,17 @@ class Jumper:
             self._swing(pose, bottom.depth / 0.35, start - 0.08, script.now + 0.12)
         return float(gain * seconds)
 
-    def _fly(self, speed: float, forward: float = 0.0) -> None:
+    def _fly(self, speed: float, forward: float = 0.0, rise: float = 0.0) -> float:
+        """To a surface `rise` metres higher. Returns the speed of the landing."""
+        seconds = _flight_time(speed, rise)
+        self._script.anchor()
+        self._pass_through_air(seconds, speed, forward, rise)
+        return GRAVITY * seconds - speed
+
+    def _pass_through_air(self, seconds: float, speed: float, forward: float, rise: float) -> None:
         script, rng = self._script, self._rng
-        off, start = len(script.force), script.now
-        script.anchor()
-        script.force += [0.0] * round(2 * speed / GRAVITY * RATE)
+        off, start, speed = len(script.force), script.now, abs(speed)
+        script.force += [0.0] * round(seconds * RATE)
         script.anchor()
         script.flights.append((off, len(script.force)))
         stop, middle = script.now, (start + script.now) / 2
@@ -139,7 +206,9 @@ class Jumper:
         for foot, pitch in zip(script.feet, script.pitch, strict=True):
             foot.move(foot.value + tuck, start, middle)
             foot.move(foot.value - tuck, middle, stop)
+            foot.move(foot.value + rise * np.eye(3)[Y], start, stop)
             pitch.move(toes_down, start + 0.05, stop)
+        script.floor.move(script.floor.value + rise, *((middle, stop) if rise > 0 else (start, middle)))
         script.knee.move(rng.uniform(0.35, 0.55), start, stop)
         script.pressure.move(script.under_feet(rng.normal(0.5, 0.025), 1), start, stop)
         if self._swings:
@@ -178,6 +247,11 @@ class Jumper:
         script.knee.move(self._standing_knee, script.now - 0.1, script.now + 0.4)
         script.pressure.move(script.under_feet(), start, script.now)
         script.arms.move(self._arms, start, script.now + 0.3)
+
+
+def _flight_time(speed: float, rise: float) -> float:
+    """Until a body thrown upward at `speed` comes down through a height `rise` above its start."""
+    return float(speed + np.sqrt(speed**2 - 2 * GRAVITY * rise)) / GRAVITY
 
 
 def _ticks(seconds: float) -> np.ndarray:

@@ -1,47 +1,84 @@
-"""Turning a script into poses."""
+"""Turning a script into poses, by the forces that it asks for."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from dnd_data.body.retarget import CHEST, COLLARS, ELBOWS, HEAD, NECK, PELVIS, SHOULDERS, SPINE1, SPINE2, WRISTS
-from dnd_data.geometry.directions import X, Y, Z, about, ramp, turned
-from dnd_data.names import GRAVITY, JOINT_NAMES, PARENTS
+from dnd_data.body.retarget import PELVIS
+from dnd_data.geometry.directions import X, Y, Z, about, ramp
+from dnd_data.names import GRAVITY, SUPPORT_JOINTS
 from dnd_data.procedural.balance import counter_lean, horizontal_path, vertical_path
 from dnd_data.procedural.curve import minimum_jerk
-from dnd_data.procedural.figure import LEG_JOINTS
-from dnd_data.procedural.script import OUTWARD, RATE, Script
+from dnd_data.procedural.posture import LEVEL, PELVIS_PER_COM, Posture
+from dnd_data.procedural.script import RATE, Script
 from dnd_data.records import PoseTrack
 
 _WORLD_FROM_REST = np.array([[0.0, 0.0, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
-_LEVEL = [X, Z]
-_PELVIS_PER_COM = 1.22  # The legs lag behind the pelvis, so it must move further than the centre of mass.
 _FOOT_LAG_S = 0.025
 _BALANCING_ROUNDS = 3
 
 
+@dataclass(frozen=True, kw_only=True)
+class Performance(PoseTrack):
+    """A track, and what its script says carries the body."""
+
+    floor: np.ndarray
+    """(T,), the height of the surface under the feet."""
+    support: np.ndarray
+    """(T, 5), bool, in the order of `SUPPORT_JOINTS`."""
+
+
 def perform(
     script: Script, name: str, *, seconds: float, fps: float, start: float = 0.0, heading: float | None = None
-) -> PoseTrack:
+) -> Performance:
     """The part of the script from `start` on, facing `heading` radians from +x, or any way."""
     script.hold(max(start + seconds - script.now, 0) + 0.5)
-    path = _balanced_path(script, rounds=_BALANCING_ROUNDS if script.flights else 0)
-    rotations, pelvis = _poses(script, path, start + np.arange(max(round(seconds * fps), 1)) / fps)
+    can_brace = script.handholds.any()  # Hands on a bar give the moment that the limbs need.
+    path = _balanced_path(script, rounds=_BALANCING_ROUNDS if script.flights and not can_brace else 0)
+    times = frame_times(start, seconds, fps)
+    return in_world(script, name, fps, times, *_placed(script, path, times), heading=heading)
+
+
+def frame_times(start: float, seconds: float, fps: float) -> np.ndarray:
+    """(T,), with at least one frame."""
+    return start + np.arange(max(round(seconds * fps), 1)) / fps
+
+
+def in_world(
+    script: Script,
+    name: str,
+    fps: float,
+    times: np.ndarray,
+    posture: Posture,
+    pelvis: np.ndarray,
+    heading: float | None = None,
+) -> Performance:
+    """A `posture` and its `pelvis` (T, 3) at `times` (T,), in a z-up world."""
+    rotations = posture.rotations(pelvis)
     world = about(Z, script.rng.uniform(-np.pi, np.pi) if heading is None else heading) @ _WORLD_FROM_REST
     rotations[:, PELVIS] = world @ rotations[:, PELVIS]
-    return PoseTrack(
-        source=name, fps=fps, frame="world", rotations=rotations, pelvis=pelvis @ world.T, betas=script.figure.betas
-    )
+    columns = list(SUPPORT_JOINTS)
+    support = np.zeros((len(times), len(columns)), bool)
+    support[:, [columns.index("left_hand"), columns.index("right_hand")]] = posture.holds_on
+    for part, first, last in script.supports:
+        support[:, columns.index(part)] |= (times >= first) & (times <= last)
+    return Performance(
+        source=name, fps=fps, frame="world", rotations=rotations, pelvis=pelvis @ world.T, betas=script.figure.betas,
+        floor=script.floor(times), support=support,
+    )  # fmt: skip
 
 
-def _poses(script: Script, path: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Local rotations (T, 24, 3, 3) and pelvis (T, 3) that put the centre of mass on its `path` (N, 3)."""
+def _placed(script: Script, path: np.ndarray, times: np.ndarray) -> tuple[Posture, np.ndarray]:
+    """The posture, and the pelvis (T, 3) that puts its centre of mass on its `path` (N, 3)."""
     com = CubicSpline(np.arange(len(path)) / RATE, path)(times)
-    posture = _Posture(script, times, _carried_in_flight(script, path, times, com))
+    posture = Posture(script, times, _carried_in_flight(script, path, times, com))
     pelvis = com - posture.upper_moment
     for _ in range(5):
-        pelvis = pelvis + _PELVIS_PER_COM * (com - posture.solve(pelvis)[1])
-    return posture.with_legs(posture.solve(pelvis)[0]), pelvis
+        pelvis = pelvis + PELVIS_PER_COM * (com - posture.solve(pelvis)[1])
+        posture.reach_handholds(pelvis)
+    return posture, pelvis
 
 
 def _balanced_path(script: Script, rounds: int) -> np.ndarray:
@@ -55,7 +92,8 @@ def _balanced_path(script: Script, rounds: int) -> np.ndarray:
     grip = gaussian_filter1d(ramp(force, 0.2, 0.7), 3, axis=0) / (GRAVITY * force.clip(0.5))
     path = _center_of_mass(script, pressure)
     for _ in range(rounds):
-        momentum = script.figure.angular_momentum(_poses(script, path, times)[0], RATE / 2)
+        posture, pelvis = _placed(script, path, times)
+        momentum = script.figure.angular_momentum(posture.rotations(pelvis), RATE / 2)
         moment = np.pad(np.diff(momentum, axis=0) * RATE / 2, ((1, 1), (0, 0)))
         # The force acts at the centre of pressure, but is aimed as if it came from `offset` beside it.
         offset = grip * np.cross(gaussian_filter1d(moment, 1.5, axis=0), up)
@@ -68,15 +106,17 @@ def _balanced_path(script: Script, rounds: int) -> np.ndarray:
 def _center_of_mass(script: Script, pressure: np.ndarray) -> np.ndarray:
     """(N, 3) at each tick. Its height limits how far it may lean and the reverse, so they are found in turn."""
     force, anchors = np.array(script.force), np.unique(script.anchors)
-    posture = _Posture(script, anchors / RATE)
+    posture = Posture(script, anchors / RATE)
     reach, crouch = script.figure.reach(script.knee(anchors / RATE)), script.crouch(anchors / RATE)
+    aloft, floor = script.aloft(anchors / RATE), script.floor(np.arange(len(force)) / RATE)
+    hanging_height = script.pelvis_height(anchors / RATE)
     path, pelvis = pressure.copy(), pressure[anchors]
     for _ in range(6):
-        pelvis[:, Y] = posture.tallest(pelvis, reach) - crouch
+        pelvis[:, Y] = (1 - aloft) * (posture.tallest(pelvis, reach) - crouch) + aloft * hanging_height
         com = posture.solve(pelvis)[1]
         path[:, Y] = vertical_path(force, anchors, com[:, Y], RATE)
-        path[:, _LEVEL] = horizontal_path(path[:, Y], pressure[:, _LEVEL], RATE)
-        pelvis += _PELVIS_PER_COM * (path[anchors] - com)
+        path[:, LEVEL] = horizontal_path(path[:, Y] - floor, pressure[:, LEVEL], RATE)
+        pelvis += PELVIS_PER_COM * (path[anchors] - com)
     return path
 
 
@@ -90,64 +130,3 @@ def _carried_in_flight(script: Script, path: np.ndarray, times: np.ndarray, com:
         carried[inside] = (com[inside] - level) * -np.expm1(-since / _FOOT_LAG_S)
     carried[:, Y] = carried[:, Y].clip(0)
     return carried
-
-
-class _Posture:
-    """The upper body and the feet at some times, between which the pelvis remains to be placed."""
-
-    def __init__(self, script: Script, times: np.ndarray, carried: np.ndarray | None = None) -> None:
-        self._figure = figure = script.figure
-        self._rotations = _upper_body(script, times)
-        self.upper_moment = figure.upper_moment(self._rotations)
-        self._hips = turned(self._rotations[:, [PELVIS]], figure.hips)
-        self._knee_axes = about(Y, script.knee_out)[..., X]
-
-        balls, pitch = (np.stack([curve(times) for curve in pair], 1) for pair in (script.feet, script.pitch))
-        if carried is not None:
-            balls += carried[:, None]
-        level = about(Y, script.toe_out)
-        self._feet = level @ about(X, pitch)
-        self._toes = level @ about(X, np.where(pitch > 0, pitch * ramp(balls[..., Y], 0, 0.12), pitch))
-        pivot = np.where(pitch[..., None] > 0, figure.ball_joint, figure.heel)
-        self._ankles = balls + turned(level, pivot - figure.ball) - turned(self._feet, pivot)
-
-    def tallest(self, pelvis: np.ndarray, reach: np.ndarray) -> np.ndarray:
-        """(T,): the height of the pelvis at which the tauter leg spans its `reach` (T, 2)."""
-        lowest = self._ankles - self._hips
-        aside = ((lowest - pelvis[:, None])[..., _LEVEL] ** 2).sum(-1)
-        left, right = (lowest[..., Y] + np.sqrt((reach**2 - aside).clip(0.01))).T
-        return (left + right - np.hypot(left - right, 0.002)) / 2  # A minimum without a kink.
-
-    def solve(self, pelvis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The legs' global rotations and the centre of mass (T, 3), for a `pelvis` (T, 3)."""
-        ankles = self._ankles - pelvis[:, None]
-        legs, moment = self._figure.legs(self._hips, ankles, self._knee_axes, self._feet, self._toes)
-        return legs, pelvis + self.upper_moment + moment
-
-    def with_legs(self, legs: np.ndarray) -> np.ndarray:
-        """(T, 24, 3, 3): every local rotation."""
-        rotations = self._rotations.copy()
-        rotations[:, LEG_JOINTS] = legs
-        rotations[:, LEG_JOINTS] = rotations[:, [PARENTS[joint] for joint in LEG_JOINTS]].mT @ legs
-        return rotations
-
-
-def _upper_body(script: Script, times: np.ndarray) -> np.ndarray:
-    """(T, 24, 3, 3): local rotations, with the legs at rest."""
-    rotations = np.tile(np.eye(3), (len(times), len(JOINT_NAMES), 1, 1))
-    lean = script.lean(times)[:, None] * np.eye(3)[X]
-    rotations[:, PELVIS] = _turn(script.pelvis(times) + (1 - script.curl) * lean)
-    rotations[:, [SPINE1, SPINE2, CHEST]] = _turn((script.spine(times) + script.curl * lean) / 3)[:, None]
-    rotations[:, [NECK, HEAD]] = _turn((script.head(times) - 0.55 * lean) / 2)[:, None]
-
-    flexion, abduction, twist, elbow = np.moveaxis(script.arms(times), -1, 0)
-    shrug = about(Z, OUTWARD * 0.2 * (1 - np.cos(flexion) * np.cos(abduction)))
-    arm = about(X, -flexion) @ about(Z, OUTWARD * (abduction - np.pi / 2)) @ about(X, twist)
-    rotations[:, COLLARS], rotations[:, SHOULDERS] = shrug, shrug.mT @ arm
-    rotations[:, ELBOWS] = about(Y, -OUTWARD * elbow)
-    rotations[:, WRISTS] = _turn(script.wrists(times))
-    return rotations
-
-
-def _turn(angles: np.ndarray) -> np.ndarray:
-    return about(Y, angles[..., Y]) @ about(Z, angles[..., Z]) @ about(X, angles[..., X])

@@ -16,6 +16,8 @@ ARM_POSES = {
         "hanging": (0, 9, 15, 15), "crossed": (30, 8, 72, 108), "on_hips": (-15, 45, 65, 85),
         "forward": (85, 4, 20, 10), "overhead": (160, 15, 20, 15), "at_chest": (22, 10, 32, 115),
         "out": (5, 75, 0, 15), "ready": (25, 15, 15, 65), "at_ears": (105, 50, 0, 135), "back": (-45, 14, 10, 15),
+        "on_thighs": (12, 8, 25, 55), "on_armrests": (-20, 20, 5, 85), "pulled_up": (25, 35, -10, 135),
+        "dipped": (-50, 18, 15, 105), "propped": (5, 12, 15, 15),
     }.items()
 }  # fmt: skip
 
@@ -33,6 +35,14 @@ class Script:
         self.anchors: list[int] = []
         """Ticks at which `knee` and `crouch` set the body's height."""
         self.flights: list[tuple[int, int]] = []
+        self.supports: list[tuple[str, float, float]] = []
+        """The seat or a knee, by its name in `SUPPORT_JOINTS`, and the times between which it rests on something."""
+        self.floor = Curve(0.0)
+        """The height of the surface under the feet."""
+        self.grip, self.handholds = Curve(0.0), np.zeros((2, 3))
+        """From 0 to 1, how far the palms have gone from where the arms' pose puts them to their handholds."""
+        self.aloft, self.pelvis_height = Curve(0.0), Curve(0.0)
+        """From 0 to 1, how far the body's height follows `pelvis_height` instead of the legs."""
 
         self.toe_out = OUTWARD * (0.12 + 0.35 * max(width - 0.2, 0) + self._spread(0.1) + self._spread(0.04, 2))
         self.knee_out = self.toe_out + OUTWARD * self._spread(0.08)

@@ -13,6 +13,7 @@ from dnd_data.records import PoseTrack
 
 _STANDING_ARMS = (*["hanging"] * 6, "crossed", "crossed", "on_hips", "on_hips", "at_chest", "ready", "forward", "out",
                   "overhead", "at_ears")  # fmt: skip
+_REACHING_ARMS = ("overhead", "overhead", "overhead", "forward", "out", "pulled_up", "dipped", "propped")
 _SQUATTING_ARMS = ("crossed", "on_hips", "forward", "at_chest", "overhead", "at_ears", "ready", "hanging")
 
 
@@ -61,6 +62,30 @@ def squat(body: Body, betas: np.ndarray, rng: np.random.Generator, *, seconds: f
         script.pressure.move(script.under_feet(left_share), rise + 0.7 * up, rise + up + 0.2)
         script.hold(down + pause + up + rest * rng.uniform(0.3, 1))
     return perform(script, "squat", seconds=seconds, fps=fps)
+
+
+def hold_pose(body: Body, betas: np.ndarray, rng: np.random.Generator, *, seconds: float, fps: float) -> PoseTrack:
+    """Poses that look as if they had a bar or a seat, and have none: still, raised hands, and squats at chair depth."""
+    script = Script(Figure(body, betas), rng, width=rng.uniform(0.18, 0.45))
+    squats = rng.random() < 0.55
+    while script.now < seconds:
+        start, change, still = script.now, rng.uniform(0.9, 1.8), rng.uniform(1.0, 4.0)
+        if squats:
+            depth = rng.uniform(0.25, 0.6)
+            script.arms.move(script.arm_pose(rng.choice((*_SQUATTING_ARMS, "on_thighs"))), start, start + change)
+            script.pressure.move(script.under_feet(0.5, rng.uniform(0.1, 0.55)), start, start + change)
+            lows = ((script.crouch, depth * script.figure.leg_length), (script.lean, rng.uniform(0.45, 0.95)))
+            for curve, low in lows:
+                high = curve.value
+                curve.move(low, start, start + change)
+                curve.move(high, start + change + still, start + 2 * change + still)
+            script.hold(2 * change + still + rng.uniform(0, 0.5))
+        else:
+            script.arms.move(script.arm_pose(rng.choice(_REACHING_ARMS)), start, start + change)
+            script.hold(change + 0.5 * still)
+            if rng.random() < 0.25:
+                _rise_on_toes(script, still)
+    return perform(script, "hold_pose", seconds=seconds, fps=fps)
 
 
 def _shift_weight(script: Script, seconds: float) -> None:
