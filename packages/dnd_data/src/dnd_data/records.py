@@ -45,6 +45,8 @@ class Recording:
     """The camera neither turns nor travels."""
     camera_stays_put: bool = False
     """It turns by `camera_rotation`, but does not travel."""
+    world_drifts: bool = False
+    """The world is a pose estimator's, whose heights drift, and not a laboratory's."""
     cuts: tuple[int, ...] = ()
     """Frames that start a new shot."""
     intrinsics: np.ndarray | None = None
@@ -103,20 +105,27 @@ class Batch(TypedDict):
     camera_position: "Tensor"  # (B, T, 3)
     contact: "Tensor"  # (B, T, 4), 0 or 1
     force: "Tensor"  # (B, T, 4, 3), world frame, in body weights
+    support: NotRequired["Tensor"]  # (B, T, 5), 0 or 1, in the order of SUPPORT_JOINTS
+    support_force: NotRequired["Tensor"]  # (B, T, 5, 3)
+    ground: NotRequired["Tensor"]  # (B, T, 2), its height under each foot
 
     # Which of it exists (bool).
     valid: "Tensor"  # (B, T)
     has_rotations: "Tensor"  # (B,); without them, `joints` is the only label of the pose
     has_world: "Tensor"  # (B,), the camera's pose
-    has_floor: "Tensor"  # (B,), the floor is flat, at z = 0
+    has_floor: "Tensor"  # (B,), the floor is at `ground`, or else flat at z = 0
     has_contact: "Tensor"  # (B,)
     has_force: "Tensor"  # (B,)
+    force_known: NotRequired["Tensor"]  # (B, T), the frames whose forces and supports can be trusted
+    force_is_measured: NotRequired["Tensor"]  # (B,), by force plates
     joints: "Tensor"  # (B, T, 24, 3), camera frame
     has_joint: "Tensor"  # (B, 24)
 
     # What the model is told about the camera (bool).
     rotation_is_known: "Tensor"  # (B,)
     camera_is_still: "Tensor"  # (B,)
+    travel_is_known: NotRequired["Tensor"]  # (B,)
+    told_travel: NotRequired["Tensor"]  # (B, T, 3), float: a carried camera's path, in the first camera's axes
     told_position: NotRequired["Tensor"]  # (B, T, 3), float; with it, the input counts as given in the world
 
     # The input is a backbone's motion, or keypoints for the lifter, or both.

@@ -1,8 +1,7 @@
 """Filtering, resampling and smooth noise along time."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.signal import butter, sosfiltfilt
+from scipy.linalg.lapack import dtbtrs
 
 ANTI_ALIAS = 0.4  # Cut-off, as a share of the new rate.
 
@@ -21,10 +20,22 @@ def smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], width: float)
 
 def low_pass(values: np.ndarray, fps: float, cutoff_hz: float) -> np.ndarray:
     """A Butterworth filter without delay along the first axis."""
-    if cutoff_hz >= 0.5 * fps or len(values) < 3:
+    if cutoff_hz >= 0.5 * fps or len(values) < 3 or not values.size:
         return values
     padding = min(len(values) - 1, round(3 * fps / cutoff_hz))
-    return np.ascontiguousarray(sosfiltfilt(butter(2, cutoff_hz, fs=fps, output="sos"), values, axis=0, padlen=padding))
+    columns = np.pad(values.reshape(len(values), -1), ((padding, padding), (0, 0)), "reflect", reflect_type="odd")
+    for _ in range(2):
+        columns = _butterworth(columns, np.tan(np.pi * cutoff_hz / fps))[::-1]
+    return np.ascontiguousarray(columns[padding : len(columns) - padding].reshape(values.shape))
+
+
+def _butterworth(columns: np.ndarray, warped_cutoff: float) -> np.ndarray:
+    """One second-order pass from rest, as a triangular solve: importing scipy.signal takes most of a second."""
+    square, damping = warped_cutoff**2, np.sqrt(2) * warped_cutoff
+    feedback = np.array([square + damping + 1, 2 * square - 2, square - damping + 1])
+    change = np.pad(columns - columns[0], ((2, 0), (0, 0)))
+    driven = square * (change[2:] + 2 * change[1:-1] + change[:-2])
+    return columns[0] + dtbtrs(np.repeat(feedback[:, None], len(columns), 1), driven, uplo="L")[0]
 
 
 def interpolate(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -47,6 +58,8 @@ def bridge(values: np.ndarray) -> np.ndarray:
 
 def resample(values: np.ndarray, fps: float, new_fps: float, frames: int | None = None) -> np.ndarray:
     """Finite (T, ...) on another clock that starts at the same instant, without aliasing."""
+    from scipy.interpolate import CubicSpline  # Slow to import, and a video's first frame should not wait for it.
+
     frames = frames or int((len(values) - 1) * new_fps / fps + 1e-6) + 1
     if fps > 1.1 * new_fps:
         values = low_pass(values, fps, ANTI_ALIAS * new_fps)
