@@ -1,40 +1,39 @@
 """The LightningDataModule over a folder of BVH files."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 import pytorch_lightning as pl
-import roma
-import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
-from tqdm import tqdm
 
-from dnd_data import procedural
 from dnd_data.body import load_body
+from dnd_data.corpus.gather import SHORTEST_TAKE, gather_takes
 from dnd_data.errors import InputError
-from dnd_data.files.atomic import atomic_write
-from dnd_data.labels.takes import Take, make_take, vary
-from dnd_data.readers.mocap_folder import MocapFile, list_mocap
+from dnd_data.labels.take_file import load_takes, save_takes
+from dnd_data.labels.takes import Take
+from dnd_data.readers.mocap_folder import list_mocap
 from dnd_data.records import Batch
 from dnd_data.simulate.detector_errors import DetectorErrors
 from dnd_data.simulate.filming import crop, film
 
-FORMAT_VERSION = 1
-POSE_INPUT_SHARE = 0.08
-WORLD_INPUT_SHARE = 0.14
-SHORTEST_TAKE = 16
-_SYNTHETIC = (procedural.stand, procedural.squat, procedural.squat, procedural.jump, procedural.jump)
+POSE_INPUT_SHARE = 0.06
+WORLD_INPUT_SHARE = 0.2
+# How often each kind of take is drawn, against the others that there are.
+KIND_SHARES = {
+    "flat": 0.36, "synthetic": 0.09, "plates": 0.08, "plates, legs": 0.06, "steps": 0.09, "ramp": 0.03,
+    "seat": 0.11, "hang": 0.06, "kneel": 0.01, "drop": 0.04, "other": 0.07,
+}  # fmt: skip
 
 
 class MocapData(pl.LightningDataModule):
     """Motion capture, filmed by simulated cameras and estimators. Every batch is drawn afresh.
 
     Args:
-        root: A folder of BVH files, with or without an `index.csv`.
+        root: A folder of BVH files, with or without an `index.csv`. With none, the motion is procedural.
         fps: The model's frame rate.
         smpl_dir: A folder with SMPL's model files, to use SMPL instead of the free body.
         windows: Lengths in frames, one of which each batch takes.
@@ -47,11 +46,13 @@ class MocapData(pl.LightningDataModule):
         cache: Where prepared takes are kept.
         seed: With the epoch and the step, it fixes each batch.
         workers: Processes that make batches.
+        other_supports: Add stairs, ramps, seats and hanging, which only a network of version 2 can learn.
+        plates: A folder of force-plate trials, beside `root`, whose measured forces are learned too.
     """
 
     def __init__(
         self,
-        root: str = "data/mocap",
+        root: str | None = "data/mocap",
         fps: float = 30.0,
         smpl_dir: str | None = None,
         windows: tuple[int, ...] = (24, 32, 32, 48, 48, 64, 64, 96, 128),
@@ -64,9 +65,12 @@ class MocapData(pl.LightningDataModule):
         cache: str = "runs/prepared",
         seed: int = 0,
         workers: int = 0,
+        other_supports: bool = False,
+        plates: str | None = None,
     ) -> None:
         super().__init__()
-        self.root, self.fps, self.body, self.cache = Path(root), fps, load_body(smpl_dir), Path(cache)
+        self.root, self.plates, self.other_supports = None if root is None else Path(root), plates, other_supports
+        self.fps, self.body, self.cache = fps, load_body(smpl_dir), Path(cache)
         self.smpl_dir = smpl_dir
         self.windows, self.batch_frames, self.seed, self.workers = windows, batch_frames, seed, workers
         self.steps_per_epoch, self.validation_steps = steps_per_epoch, validation_steps
@@ -88,34 +92,32 @@ class MocapData(pl.LightningDataModule):
 
     def takes(self, split: str) -> list[Take]:
         """A split's labelled takes, prepared once and then read from the cache."""
-        files = [file for file in list_mocap(self.root) if file.split == split]
-        stamps = [
-            (file.path.name, file.path.is_file() and file.path.stat().st_size, file.metres_per_unit) for file in files
-        ]
-        settings = (FORMAT_VERSION, self.fps, self.body.name, self.variations, self.synthetic_takes, stamps)
-        path = self.cache / f"{split}-{hashlib.sha256(repr(settings).encode()).hexdigest()[:16]}.npz"
+        path = self.cache / f"{split}-{self._fingerprint(split)}.npz"
         if not path.is_file():
-            takes = [take for take in self._prepare(files, split) if len(take) >= SHORTEST_TAKE]
-            if not takes:
-                raise InputError(
-                    self.root, f"no take is in the {split} split", "Add files, or an index.csv with splits"
-                )
-            _save_takes(takes, path)
-        return _load_takes(path)
+            gathered = gather_takes(
+                self.root, split, self.body, self.fps, plates=self._plates_folder(), other_supports=self.other_supports,
+                variations=self.variations, synthetic_takes=self.synthetic_takes,
+            )  # fmt: skip
+            if not (takes := [take for take in gathered if len(take) >= SHORTEST_TAKE]):
+                remedy = "Add files, or an index.csv with splits"
+                raise InputError(self.root or "procedural motion", f"no take is in the {split} split", remedy)
+            save_takes(takes, path)
+        return load_takes(path)
 
-    def _prepare(self, files: list[MocapFile], split: str) -> Iterator[Take]:
-        rng = np.random.default_rng(0)
-        training = split == "train"
-        for file in tqdm(files, desc=f"Preparing {split} takes"):
-            track = file.read(self.body)
-            if len(track) / track.fps * self.fps >= SHORTEST_TAKE:
-                yield make_take(track, self.body, self.fps)
-                yield from (vary(track, self.body, self.fps, rng) for _ in range(self.variations * training))
-        for index in range(self.synthetic_takes * training):
-            track = _SYNTHETIC[index % len(_SYNTHETIC)](
-                self.body, rng.standard_normal(10), rng, seconds=8.0, fps=self.fps
-            )
-            yield make_take(track, self.body, self.fps)
+    def _plates_folder(self) -> Path | None:
+        return None if self.plates is None else (self.root or Path()).parent / self.plates
+
+    def _fingerprint(self, split: str) -> str:
+        """Of all that decides what is prepared. Flat takes alone keep the name that they have always had."""
+        files = list_mocap(self.root, self.other_supports) if self.root else []
+        stamps = [
+            (file.path.name, file.path.is_file() and file.path.stat().st_size, file.metres_per_unit)
+            for file in files
+            if file.split == split
+        ]
+        further = () if not self.other_supports and self.plates is None else (self.other_supports, self.plates)
+        settings = (1, self.fps, self.body.name, self.variations, self.synthetic_takes, stamps, *further)
+        return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
     def _loader(self, split: str, steps: int, epoch: Callable[[], int]) -> DataLoader[Batch]:
         batches = _Batches(self, self.takes(split), steps, epoch)
@@ -128,6 +130,10 @@ class _Batches(Dataset[Batch]):
     def __init__(self, data: MocapData, takes: list[Take], steps: int, epoch: Callable[[], int]) -> None:
         self.data, self.takes, self.steps, self.epoch = data, takes, steps, epoch
         self.lengths = np.array([len(take) for take in takes])
+        # Walks and runs are short takes, so length counts for less than its share.
+        self.odds, kinds = self.lengths**0.4, np.array([take.kind + ", legs" * take.legs_only for take in takes])
+        for kind in set(kinds):
+            self.odds[kinds == kind] *= KIND_SHARES[kind] / self.odds[kinds == kind].sum()
 
     def __len__(self) -> int:
         return self.steps
@@ -136,8 +142,7 @@ class _Batches(Dataset[Batch]):
         data = self.data
         rng = np.random.default_rng([data.seed, self.epoch(), index])
         frames = int(min(rng.choice(data.windows), self.lengths.max()))
-        # Walks and runs are short takes, so length counts for less than its share.
-        odds = (self.lengths >= frames) * self.lengths**0.4
+        odds = (self.lengths >= frames) * self.odds
         rank, processes = (data.trainer.global_rank, data.trainer.world_size) if data.trainer else (0, 1)
         count = processes * -(-max(1, data.batch_frames // frames) // processes)
         chosen = rng.choice(len(self.takes), count, p=odds / odds.sum())
@@ -145,28 +150,3 @@ class _Batches(Dataset[Batch]):
         as_poses, in_world = rng.random() < POSE_INPUT_SHARE, rng.random() < WORLD_INPUT_SHARE
         batch = film(windows, data.body, data.fps, rng, as_poses=as_poses, in_world=in_world, detector=data.detector)
         return cast(Batch, {key: cast(Tensor, values)[rank::processes] for key, values in batch.items()})
-
-
-def _save_takes(takes: list[Take], path: Path) -> None:
-    with atomic_write(path) as scratch:
-        np.savez(
-            scratch,
-            format_version=FORMAT_VERSION,
-            names=[Path(take.name).name for take in takes],
-            lengths=[len(take) for take in takes],
-            betas=torch.stack([take.betas for take in takes]).numpy(),
-            poses=torch.cat([roma.rotmat_to_rotvec(take.rotations) for take in takes]).numpy(),
-            pelvis=torch.cat([take.pelvis for take in takes]).numpy(),
-            contact=torch.cat([take.contact for take in takes]).numpy(),
-            force=torch.cat([take.force for take in takes]).numpy(),
-        )
-
-
-def _load_takes(path: Path) -> list[Take]:
-    with np.load(path, allow_pickle=False) as stored:
-        lengths, betas = stored["lengths"].tolist(), torch.from_numpy(stored["betas"])
-        columns = [torch.from_numpy(stored[key]).split(lengths) for key in ("poses", "pelvis", "contact", "force")]
-        return [
-            Take(str(name), roma.rotvec_to_rotmat(poses), pelvis, shape, contact, force)
-            for name, shape, poses, pelvis, contact, force in zip(stored["names"], betas, *columns, strict=True)
-        ]

@@ -14,12 +14,20 @@ CONTACT_JOINTS = (7, 10, 8, 11)  # A heel moves with its ankle; a toe point lies
 
 # Whatever else may carry the body, with the joint that each moves with. Only the hands can pull.
 SUPPORT_JOINTS = {"seat": 0, "left_hand": 20, "right_hand": 21, "left_knee": 4, "right_knee": 5}
+# The points on which a carried load presses, by where it is carried.
+LOAD_JOINTS = {
+    "hands": {"left_hand_load": 20, "right_hand_load": 21},
+    "back": {"back_load": 9},
+    "shoulders": {"shoulders_load": 9},
+}
 
 # The twelve limb joints: every input must have them, and accuracy is scored on them.
 LIMB_NAMES = tuple(
     f"{side}_{joint}" for joint in ("hip", "knee", "ankle", "shoulder", "elbow", "wrist") for side in ("left", "right")
 )
 LIMB_JOINTS = tuple(JOINT_NAMES.index(name) for name in LIMB_NAMES)
+# De Leva's segment masses, each split between the joints at its ends; for one side, in the order of `LIMB_NAMES`.
+KEYPOINT_MASS_SHARES = {"hip": 0.17, "knee": 0.085, "ankle": 0.035, "shoulder": 0.175, "elbow": 0.023, "wrist": 0.012}
 
 # What the lifter reads. `foot` is the ball of the foot, `foot_index` the toe tip, `index` the index knuckle.
 KEYPOINT_NAMES = (

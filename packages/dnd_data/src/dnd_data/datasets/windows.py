@@ -16,6 +16,11 @@ from dnd_data.readers.estimators.hybrik import CROP_FOCAL
 from dnd_data.records import Batch
 from dnd_data.simulate.filming import film
 
+# Windows of all datasets are stacked, so each must hold the same labels.
+_SIMULATED_ONLY = (
+    "support", "support_force", "ground", "force_known", "force_is_measured", "travel_is_known", "told_travel",
+)  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Windows:
@@ -68,6 +73,8 @@ class Windows:
         batch = film([take], load_body(self.smpl_dir), clip.fps, rng, as_poses=True)
         batch["has_floor"] = batch["has_contact"] = batch["has_force"] = torch.tensor([clip.has_floor])
         batch["rotation_is_known"] = batch["camera_is_still"] | told
+        for name in _SIMULATED_ONLY:
+            del batch[name]  # type: ignore[misc]
         return batch
 
 

@@ -47,7 +47,7 @@ def random_camera(
     distance = np.exp(rng.uniform(np.log(2.0), np.log(8.0), size))
     height = np.maximum(distance * rng.normal(0.12, 0.16, size), -0.6)
     circling, shake = rng.uniform(0.0, 1.8, size), rng.uniform(0.0, 1.3, size) ** 2
-    path = _follow(pelvis, rng, fps, distance, height, circling, shake, lag=rng.uniform(6.0, 30.0))
+    path = _accompany(pelvis, rng, fps, distance, height, circling, shake)
 
     still = np.zeros(batch, bool) if still is None else still
     standing = (still | (rng.random(batch) < 0.2))[:, None, None]
@@ -87,6 +87,43 @@ def to_camera(points_world: np.ndarray, camera: CameraPath) -> np.ndarray:
     return (points_world - camera.position[:, :, None]) @ camera.rotation
 
 
+def _accompany(
+    pelvis: np.ndarray,
+    rng: np.random.Generator,
+    fps: float,
+    distance: np.ndarray,
+    height: np.ndarray,
+    circling: np.ndarray,
+    shake: np.ndarray,
+) -> CameraPath:
+    """Mostly someone who keeps pace, and bobs with their own steps; often straight behind the person or ahead."""
+    batch, frames = pelvis.shape[:2]
+    travel, elapsed = pelvis[:, -1] - pelvis[:, 0], np.arange(frames) / fps
+    pace = rng.choice([0.0, 1.0], (batch, 1), p=[0.25, 0.75]) * rng.normal(1.0, 0.12, (batch, 1)) * travel
+    steady = pace[:, None] * np.linspace(-0.5, 0.5, frames)[:, None]
+    in_line = np.arctan2(travel[:, 1:2], travel[:, :1]) + rng.choice([0, np.pi], (batch, 1), p=[0.4, 0.6])
+    is_in_line = rng.random((batch, 1)) < 0.35
+    bearing = np.where(is_in_line, in_line + rng.normal(0, 0.25, (batch, 1)), rng.uniform(0, 2 * np.pi, (batch, 1)))
+    circling = np.where(is_in_line, 0.2 * circling, circling)
+    path = _follow(pelvis - steady, rng, fps, distance, height, circling, shake, rng.uniform(6.0, 30.0), bearing)
+    bob = np.sin(2 * np.pi * (rng.uniform(1.3, 2.2, (batch, 1)) * elapsed + rng.random((batch, 1))))
+    bob *= rng.uniform(0, 0.025, (batch, 1)) * np.tanh(np.linalg.norm(pace, axis=-1, keepdims=True) / elapsed[-1])
+    return CameraPath(path.rotation, path.position + steady + bob[..., None] * [0.0, 0.0, 1.0])
+
+
+def measured_travel(camera: CameraPath, rng: np.random.Generator) -> np.ndarray:
+    """Its path (B, T, 3), in the first camera's axes, as a scene gives it once the person has set the scale."""
+    position, shape = camera.position, camera.position.shape
+    error = rng.choice([0.02, 0.05, 0.12], (shape[0], 1, 1), p=[0.4, 0.45, 0.15]) * rng.standard_normal(
+        (shape[0], 1, 1)
+    )
+    steps = np.diff(position, axis=1, prepend=position[:, :1]) * np.exp(
+        error + 0.015 * smooth_noise(rng, (*shape[:2], 1), 40)
+    )
+    jitter = rng.uniform(0, 0.006, (shape[0], 1, 1)) * (smooth_noise(rng, shape, 0) + 2 * smooth_noise(rng, shape, 6))
+    return (steps.cumsum(1) + jitter) @ camera.rotation[:, 0]
+
+
 def _follow(
     pelvis: np.ndarray,
     rng: np.random.Generator,
@@ -96,12 +133,14 @@ def _follow(
     circling: np.ndarray,
     shake: np.ndarray,
     lag: float,
+    bearing: np.ndarray | None = None,
 ) -> CameraPath:
     """Someone who walks along with the person. The four settings are (B, 1); `circling` and `shake` are factors."""
     shape, stretch = pelvis.shape[:2], fps / 30
     target = _smoothed(pelvis, lag * stretch)
     turn_rate = 0.2 * circling * smooth_noise(rng, shape, 60 * stretch)
-    azimuth = rng.uniform(0, 2 * np.pi, distance.shape) + np.cumsum(turn_rate, axis=1) / fps
+    bearing = rng.uniform(0, 2 * np.pi, distance.shape) if bearing is None else bearing
+    azimuth = bearing + np.cumsum(turn_rate, axis=1) / fps
     radius = distance + 0.3 * smooth_noise(rng, shape, 45 * stretch)
     position = target + np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth), height + 0 * radius], axis=-1)
     rotation = look_at(position, target) @ _shake(rng, pelvis.shape, fps, shake)

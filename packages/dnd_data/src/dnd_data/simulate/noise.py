@@ -67,6 +67,23 @@ def noisy_detections(points: np.ndarray, rng: np.random.Generator, level: np.nda
     return level * (seen + across * reach + depth * sight), level * seen * reach
 
 
+def flattened(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Points (B, T, K, 3), at times with less depth about the hips: on real people, a detector plays safe."""
+    size = (len(points), 1, 1, 1)
+    hips = points[:, :, :2].mean(2, keepdims=True)
+    sight = _line_of_sight(hips)
+    lost = rng.uniform(-0.15, 0.3, size) * (rng.random(size) < 0.4)
+    return points - lost * ((points - hips) * sight).sum(-1, keepdims=True) * sight
+
+
+def unmarked(rng: np.random.Generator, legs_only: float, no_arms: float) -> np.ndarray:
+    """The keypoints (K,) that a laboratory left out, given how often it marks the legs alone, and no arms."""
+    draw = rng.random()
+    if draw < legs_only:
+        return ~_LEG & (np.array(_PART) != "hip")
+    return _ARM & (draw < legs_only + no_arms)
+
+
 def distance_error(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """The factor, (B, T, 1, 1), by which a detector's distance to the person is off."""
     size, frames = (shape[0], 1, 1, 1), (*shape[:2], 1, 1)
