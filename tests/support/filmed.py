@@ -1,5 +1,6 @@
 """Small batches of procedural motion, and a model small enough to differentiate in a test."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -27,10 +28,11 @@ def batch(frames=8, seed=1, **options):
     rng = np.random.default_rng(seed)
     windows = [crop(take(activity), frames, rng) for activity in ("walk_and_jump", "squat", "stand")]
     filmed = film(windows, body(), 30.0, rng, **options)
-    filmed["rotation_is_known"][0] = filmed["camera_is_still"][0] = False
+    filmed["rotation_is_known"][0] = filmed["camera_is_still"][0] = filmed["travel_is_known"][0] = False
+    filmed["told_travel"][0] = 0
     return filmed
 
 
-def tiny_module(losses=None, **method):
+def tiny_module(losses=None, version=1, **method):
     torch.manual_seed(0)
-    return DnD(TINY, Method(**method), losses)
+    return DnD(replace(TINY, version=version), Method(**method), losses)

@@ -17,7 +17,8 @@ def newton_error(motion):
 
 
 def against_pinocchio(motion):
-    """Mean errors of the torques (N·m), of the residual moment (N·m) and of the centre of mass (m)."""
+    """Mean errors of the torques (N·m), of the residual moment (N·m) and of the centre of mass (m); and the mean
+    size of the residual moment itself (N·m), as the stored segments give it."""
     model, ids = pin.Model(), {-1: 0}
     order = _depth_first(list(motion.parents))
     for joint in order:
@@ -42,7 +43,7 @@ def against_pinocchio(motion):
         tau = pin.rnea(model, data, q[t], (before + after) / 2, (after - before) * motion.fps, loads)
         torques = tau[6:].reshape(23, 3) - motion.joint_torques[t, np.array(order[1:]) - 1]
         moment = root @ tau[3:6] - motion.residual[t, 3:]
-        errors.append([np.linalg.norm(x, axis=-1).mean() for x in (torques, moment, com - motion.com[t])])
+        errors.append([np.linalg.norm(x, axis=-1).mean() for x in (torques, moment, com - motion.com[t], tau[3:6])])
     return np.mean(errors, axis=0)
 
 

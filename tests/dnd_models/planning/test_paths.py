@@ -1,17 +1,19 @@
 """The planner's solver, the trunk's pieces, and the stored weights."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from safetensors.torch import save_file
-from support.filmed import tiny_module
+from support.filmed import TINY, batch, tiny_module
 
 from dnd_data.errors import InputError
+from dnd_models.module import DnD
 from dnd_models.networks import temporal
 from dnd_models.planning.banded import fit_path
-from dnd_models.planning.levels import support_levels
 from dnd_models.weights import SHIPPED, load_model, save_weights
 
 
@@ -38,29 +40,26 @@ def test_the_banded_fit_has_the_right_gradient():
     assert torch.autograd.gradcheck(fit, [part.requires_grad_() for part in evidence(6, 0)])
 
 
+def test_weights_that_couple_the_axes_give_the_dense_solution_and_its_gradient():
+    torch.manual_seed(0)
+    values, roots = torch.randn(1, 5, 2).double(), torch.randn(1, 5, 2, 2).double()
+
+    def coupled(values, roots):
+        return fit_path([(values, roots @ roots.mT)], [], [(values[:, 2:], torch.ones(1, 3, 1))])
+
+    bend = np.kron(np.diff(np.eye(5), n=2, axis=0), np.eye(2))
+    weight = torch.block_diag(*(roots @ roots.mT)[0]).numpy()
+    pull = weight @ values.ravel().numpy() + bend.T @ values[:, 2:].ravel().numpy()
+    np.testing.assert_allclose(coupled(values, roots).ravel(), np.linalg.solve(weight + bend.T @ bend, pull))
+    assert torch.autograd.gradcheck(coupled, [values.requires_grad_(), roots.requires_grad_()])
+
+
 def test_long_input_in_pieces_gives_what_it_gives_whole(monkeypatch):
     torch.manual_seed(0)
     trunk, features = temporal.Trunk(3, 8, (1, 2, 4)).eval(), torch.randn(1, 70, 3)
     whole = trunk(features)
     monkeypatch.setattr(temporal, "CHUNK_FRAMES", 16)
     torch.testing.assert_close(trunk(features), whole)
-
-
-@pytest.mark.parametrize("in_world", [True, False])
-def test_a_jump_down_from_a_box_has_two_levels(in_world):
-    heights = torch.cat([torch.full((30,), 1.3), torch.linspace(1.4, 1.0, 10), torch.full((30,), 1.0)])
-    contact = torch.cat([torch.ones(30), torch.zeros(10), torch.ones(30)])
-    levels = support_levels(
-        heights[None, :, None].expand(1, 70, 4), contact[None, :, None].expand(1, 70, 4), 30, in_world
-    )
-    torch.testing.assert_close(levels[0, [0, 29, 40, 69]], torch.tensor([0.3, 0.3, 0.0, 0.0]))
-
-
-@pytest.mark.parametrize(("take_off", "landing"), [(30, 32), (60, 65)], ids=["a blink", "while leaving"])
-def test_a_doubtful_flight_changes_no_level(take_off, landing):
-    frames = torch.arange(70)[None, :, None].expand(1, 70, 4)
-    heights, contact = 0.3 * (frames < landing), ((frames < take_off) | (frames >= landing)).float()
-    assert support_levels(heights, contact, 30, in_world=False).abs().max() == 0
 
 
 def test_weights_come_back_with_their_settings(tmp_path):
@@ -72,8 +71,20 @@ def test_weights_come_back_with_their_settings(tmp_path):
     torch.testing.assert_close(loaded.state_dict(), model.state_dict(), atol=1e-3, rtol=0)
 
 
+def test_a_network_grown_to_version_2_starts_out_as_it_was(tmp_path):
+    old = tiny_module()
+    for weight in old.parameters():
+        weight.data += 0.02 * torch.randn_like(weight)
+    save_weights(old.model, "free", tmp_path / "old.safetensors")
+    same = DnD(TINY, start_from=str(tmp_path / "old.safetensors"))
+    grown = DnD(replace(TINY, version=2, dilations=(1, 2)), start_from=str(tmp_path / "old.safetensors"))
+    before, after = (module.eval()(batch()).plan for module in (same, grown))
+    torch.testing.assert_close(after.control.target, before.control.target)
+    torch.testing.assert_close(after.contact[..., :4], before.contact)
+
+
 def test_the_shipped_weights_are_small():
-    assert SHIPPED.stat().st_size < 15e6
+    assert SHIPPED.stat().st_size < 20e6
 
 
 def test_a_checkpoint_that_would_run_code_is_refused(tmp_path):

@@ -7,7 +7,7 @@ import torch
 from support.filmed import batch, tiny_module
 
 from dnd_models.config import LossWeights, Method
-from dnd_models.rollout.commands import contact_states
+from dnd_models.planning.course import contact_states
 
 MOTION_ONLY = {field.name: 0.0 for field in fields(LossWeights)} | {"pose_3d": 1.0, "translation": 1.0}
 
@@ -17,12 +17,12 @@ def gradient_size(layer):
 
 
 def test_the_loss_reaches_every_head_through_the_rollout():
-    module = tiny_module()
+    module = tiny_module(version=2)
     module.losses(batch())["loss"].backward()
     network = module.model.network
     heads = {**network.dynet.heads, **network.controller.heads, **dict(network.lifter.named_children())}
     del heads["trunk"]
-    assert len(heads) == 20
+    assert len(heads) == 22
     assert [name for name, head in heads.items() if not 0 < gradient_size(head) < torch.inf] == []
 
 
@@ -52,6 +52,8 @@ def test_a_hard_threshold_stops_the_contact_gradient_that_sampling_passes(sampli
         {"inertial_forces": False},
         {"attention": False},
         {"planner": False},
+        {"balance": False},
+        {"rollout": False},
         {"predicts": "accelerations"},
         {"predicts": "velocities"},
         {"joints": "euler"},

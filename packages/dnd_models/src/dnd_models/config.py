@@ -18,6 +18,8 @@ class Architecture:
     controller_dilations: tuple[int, ...] = (1,)
     gru_size: int = 0
     attention_radius: int = 3
+    version: Literal[1, 2] = 1
+    """2 also reads the camera's travel and legs alone, and predicts other supports, uneven ground and its errors."""
 
 
 @dataclass
@@ -30,6 +32,10 @@ class Method:
     attention: bool = True
     planner: bool = True
     """Without it, the trajectory is the double integral of DyNet's forces alone, as in the paper."""
+    balance: bool = True
+    """Without it, the plan knows nothing of Euler's law, and the rollout's feedback has to make up for that."""
+    rollout: bool = True
+    """Without it, the result is the plan itself."""
     predicts: Literal["forces", "accelerations", "velocities"] = "forces"
     """The last two are the paper's AccNet and VelNet."""
     joints: Literal["ball", "euler"] = "ball"
@@ -52,6 +58,7 @@ class LossWeights:
     force: float = 1.0
     camera: float = 1.0
     lifter: float = 1.0
+    spread: float = 1.0
 
 
 @dataclass

@@ -8,11 +8,13 @@ from torch import Tensor, nn
 
 from dnd_data.body import Body, pose_joints
 from dnd_data.body.points import center_of_mass, turn_root
-from dnd_data.names import CONTACT_NAMES
 from dnd_data.records import Batch
 from dnd_models.config import Architecture, Method
 from dnd_models.networks.temporal import Trunk
+from dnd_models.planning.balance import balance
+from dnd_models.planning.course import Course, lay_course
 from dnd_models.planning.plan import Network, Plan
+from dnd_models.planning.trajectory import Ground
 from dnd_models.records import Camera, InitialMotion, Keypoints, WorldMotion
 from dnd_models.rollout.baselines import DirectIntegrator
 from dnd_models.rollout.simulator import roll_out
@@ -41,7 +43,7 @@ class Model(nn.Module):
     def __init__(self, architecture: Architecture, method: Method, fps: float) -> None:
         super().__init__()
         self.architecture, self.method, self.fps = architecture, method, fps
-        self.network = Network(architecture, len(CONTACT_NAMES) + len(method.extra_contacts), method.attention)
+        self.network = Network(architecture, method)
         self.direct = None if method.predicts == "forces" else DirectIntegrator(architecture.width, method.predicts)
 
     def forward(
@@ -54,15 +56,32 @@ class Model(nn.Module):
         fps: float | None = None,
         betas: Tensor | None = None,
         find_levels: bool = False,
-        on_step: Callable[[], object] | None = None,
+        ground: Tensor | None = None,
     ) -> Prediction:
-        """Without `rollout`, the motion is the plan itself. `fps` may differ a little from the model's own."""
-        plan = self.network(given, camera, body, fps or self.fps, betas=betas, find_levels=find_levels)
-        if self.direct is not None:
-            return Prediction(plan, self.direct(plan))
-        if not rollout:
+        """Without `rollout`, the motion is the plan itself. `fps` may differ a little from the model's own.
+
+        The ground is flat, unless its height under each foot is given as `ground` (B, T, 2), or `find_levels` is set.
+        """
+        assumed: Ground = "find" if find_levels else "flat"
+        plan = self.network(
+            given, camera, body, fps or self.fps, betas=betas, ground=assumed if ground is None else ground
+        )
+        if not rollout and self.direct is None:
             return Prediction(plan, plan.as_motion())
-        return Prediction(plan, roll_out(plan, self.method, sample=self.training, on_step=on_step))
+        return Prediction(plan, self.simulate(self.settle(self.lay_course(plan))))
+
+    def lay_course(self, plan: Plan) -> Course:
+        course = lay_course(plan, self.method, sample=self.training and self.direct is None)
+        return course if self.direct is None else self.direct(plan, course)
+
+    def settle(self, course: Course) -> Course:
+        """The course with its moments balanced, if this model's method does that."""
+        return balance(course) if self.method.planner and self.method.balance and self.direct is None else course
+
+    def simulate(self, course: Course, on_step: Callable[[], object] | None = None) -> WorldMotion:
+        if self.direct is not None or not self.method.rollout:
+            return course.as_motion()
+        return roll_out(course, self.method, on_step)
 
     def in_double_precision(self) -> "Model":
         """For long recordings, where float32 positions would show as force. The trunks stay in single precision."""
@@ -78,6 +97,8 @@ def model_input(batch: Batch) -> tuple[Keypoints | InitialMotion, Camera]:
     rotation = batch["camera_rotation"][:, :1].mT @ batch["camera_rotation"]
     rotation = torch.where(known[..., None, None], rotation, torch.eye(3).to(rotation))
     camera = Camera(rotation, known, batch["camera_is_still"], torch.zeros_like(batch["pelvis"]))
+    if "told_travel" in batch:
+        camera = Camera(rotation, known, camera.anchored | batch["travel_is_known"], batch["told_travel"])
     if "told_position" in batch:
         camera = Camera(batch["camera_rotation"], known, camera.anchored, batch["told_position"], in_world=True)
     if "points" in batch:

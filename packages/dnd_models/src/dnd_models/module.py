@@ -57,11 +57,11 @@ class DnD(pl.LightningModule):
 
     def forward(self, batch: Batch) -> Prediction:
         """The rolled-out motion for a batch."""
-        return self.model(*model_input(batch), self.body)
+        return self._predict(batch, rollout=True)
 
     def losses(self, batch: Batch, rollout: bool = True) -> dict[str, Tensor]:
         """Each loss by name, and their weighted sum as `loss`."""
-        return self._losses(self.model(*model_input(batch), self.body, rollout=rollout), batch)
+        return self._losses(self._predict(batch, rollout), batch)
 
     def training_step(self, batch: Batch, index: int) -> None:
         epochs, steps = max(self.trainer.max_epochs or 1, 1), self.trainer.num_training_batches
@@ -80,9 +80,9 @@ class DnD(pl.LightningModule):
         self._record("train", losses, len(batch["valid"]))
 
     def validation_step(self, batch: Batch, index: int) -> dict[str, Any]:
-        prediction = self.model(*model_input(batch), self.body, rollout=self._rolls_out)
+        prediction = self._predict(batch, self._rolls_out)
         self._record("val", self._losses(prediction, batch), len(batch["valid"]))
-        return {"force": prediction.motion.force, "fps": self.model.fps}  # For the plots.
+        return {"force": prediction.motion.force[:, :, :4], "fps": self.model.fps}  # For the plots.
 
     def test_step(self, batch: Batch, index: int) -> None:
         self._record("test", self.losses(batch), len(batch["valid"]))
@@ -103,6 +103,10 @@ class DnD(pl.LightningModule):
     @property
     def _rolls_out(self) -> bool:
         return self.current_epoch >= self.schedule.rollout_from_epoch
+
+    def _predict(self, batch: Batch, rollout: bool) -> Prediction:
+        """The plan is given the true ground. The free path, from which footholds are found, has a loss of its own."""
+        return self.model(*model_input(batch), self.body, rollout=rollout, ground=batch.get("ground"))
 
     def _losses(self, prediction: Prediction, batch: Batch) -> dict[str, Tensor]:
         losses = compute_losses(prediction.plan, prediction.motion, Truth.of(batch, self.body), self.body)

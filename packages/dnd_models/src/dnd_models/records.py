@@ -28,11 +28,17 @@ class Camera:
     known: Tensor
     """(B, T), bool: where `rotation` was measured."""
     anchored: Tensor
-    """(B,), bool: the camera's path is known, but for a treadmill's constant speed. A still camera's is."""
+    """(B,), bool: `position` is known, but for a treadmill's constant speed. A still camera's is."""
     position: Tensor
-    """(B, T, 3), in the fixed frame; zero unless `in_world`."""
+    """(B, T, 3), in metres in the fixed frame; zero unless `anchored`."""
     in_world: bool = False
-    """The fixed frame is the z-up world itself."""
+    """The input was measured in the z-up world, and this camera only stands in for one."""
+    levelled: bool = False
+    """A real camera's fixed frame is known to have z up."""
+
+    @property
+    def is_level(self) -> bool:
+        return self.in_world or self.levelled
 
 
 @dataclass(frozen=True)
@@ -57,5 +63,7 @@ class WorldMotion:
     """(B, T, 3)"""
     force: Tensor
     """(B, T, C, 3), on the body at each contact point, in body weights."""
+    points: Tensor
+    """(B, T, C, 3), where each force acts."""
     residual: Tensor
-    """(B, T, 6): force in body weights, and moment in body weights times metres, that nothing explains."""
+    """(B, T, 6): the force, and the moment about the centre of mass, that nothing explains, over body weight."""

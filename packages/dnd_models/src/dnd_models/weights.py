@@ -48,12 +48,33 @@ def load_model(path: str | Path | None = None) -> Model:
 
 
 def copy_weights(path: str | Path, model: Model, prefix: str = "") -> None:
-    """Give `model` those of a file's weights that it has too, and whose names start with `prefix`."""
-    own = model.state_dict()
-    state = {name: x for name, x in _read(path)[0].items() if name.startswith(prefix) and name in own}
+    """Give `model` those of a file's weights that it has too, and whose names start with `prefix`.
+
+    A network of a later version starts out computing what the file's does: its further inputs and blocks are silent.
+    """
+    own, (stored, description) = model.state_dict(), _read(path)
+    state = {name: x for name, x in stored.items() if name.startswith(prefix) and name in own}
+    if state and _version(description) < model.architecture.version:
+        state = {name: _grown(name, x, own[name]) for name, x in state.items()}
+        state |= {
+            name: 0 * x for name, x in own.items() if name.startswith(prefix) and ".mix." in name and name not in state
+        }
     if not state or any(x.shape != own[name].shape for name, x in state.items()):
         raise InputError(path, "its weights are for another architecture", "Use the sizes that it was trained with")
     model.load_state_dict(state, strict=False)
+
+
+def _version(description: dict[str, str]) -> int:
+    return json.loads(description.get("settings", "{}")).get("architecture", {}).get("version", 1)
+
+
+def _grown(name: str, stored: Tensor, fresh: Tensor) -> Tensor:
+    """The further inputs and contacts of a later version come after the others, and start from zero."""
+    if name.endswith("embed.weight") and len(stored) == len(fresh) and stored.shape[1] < fresh.shape[1]:
+        return torch.nn.functional.pad(stored, (0, fresh.shape[1] - stored.shape[1]))
+    if ".heads." in name and stored.shape[1:] == fresh.shape[1:] and len(stored) < len(fresh):
+        return torch.cat([stored, fresh[len(stored) :]])
+    return stored
 
 
 def _read(name: str | Path | None) -> tuple[dict[str, Tensor], dict[str, str]]:

@@ -7,8 +7,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from dnd_data.labels.forces import FRICTION
+from dnd_models.config import Architecture
 from dnd_models.networks.temporal import Trunk, curvature, slope, squash, zero_linear
-from dnd_models.networks.view import CAMERA_FEATURES, camera_features, camera_turns, view_turn_rate
+from dnd_models.networks.view import CAMERA_FEATURES, TRAVEL_FEATURES, camera_features, camera_turns, view_turn_rate
 from dnd_models.records import Camera
 
 MOTION_FEATURES = 3 * (3 * 24 + 3 * 5) + 6 * 4 + CAMERA_FEATURES
@@ -41,6 +42,11 @@ class Physics:
     """(B, T): how far the moment that the motion needs should decide the sharing of the force, from 0 to 1."""
     trust: Tensor
     """(B, T, 9): log weights of the evidence on the path, in the order of `TRUST_TERMS`."""
+    uneven_logit: Tensor
+    """(B, T): that the ground changes level within half a step."""
+    spread: Tensor | None
+    """(B, T, 2, 6): the mean size of the error of each foot's force, in body weights along the level frame's axes, and
+    of each leg's hip, knee and ankle flexion, in radians. Networks of version 1 do not say."""
 
 
 def motion_features(
@@ -60,18 +66,21 @@ def motion_features(
 
 
 class DyNet(nn.Module):
-    def __init__(self, inputs: int, width: int, dilations: tuple[int, ...], gru_size: int, contacts: int) -> None:
+    def __init__(self, inputs: int, size: Architecture, contacts: int) -> None:
         super().__init__()
-        self.trunk = Trunk(inputs, width, dilations, gru_size)
+        self.is_extended = size.version > 1
+        self.trunk = Trunk(inputs + self.is_extended * TRAVEL_FEATURES, size.width, size.dilations, size.gru_size)
         sizes = {
             "contact": contacts, "force": 3 * contacts, "gravity": 4, "root_actuation": 6, "camera_acceleration": 3,
             "camera_turn": 6, "velocity": 3, "clearance": 1, "balance": 1, "trust": len(TRUST_TERMS),
         }  # fmt: skip
-        self.heads = nn.ModuleDict({name: zero_linear(width, size) for name, size in sizes.items()})
+        sizes |= {"uneven": 1, "spread": 12} if self.is_extended else {}
+        self.heads = nn.ModuleDict({name: zero_linear(size.width, outputs) for name, outputs in sizes.items()})
 
     def forward(self, features: Tensor, view: Tensor, camera: Camera) -> Physics:
         hidden = self.trunk(features).to(view.dtype)
-        out = {name: head(hidden) for name, head in self.heads.items()}
+        # Knowing its errors must not tempt the network to make them predictable.
+        out = {name: head(hidden.detach() if name == "spread" else hidden) for name, head in self.heads.items()}
 
         force = out["force"].unflatten(-1, (-1, 3))
         normal = 0.36 * functional.softplus(2 * force[..., 2:])  # Untrained, four points share the weight.
@@ -96,4 +105,6 @@ class DyNet(nn.Module):
             clearance=0.05 * out["clearance"][..., 0],
             balance=(out["balance"][..., 0] + (1.0 if camera.in_world else -1.0)).sigmoid(),
             trust=7 * torch.tanh(out["trust"] / 7),
+            uneven_logit=2 * out["uneven"][..., 0] - 2 if self.is_extended else torch.full_like(hidden[..., 0], -9.0),
+            spread=0.03 * out["spread"].unflatten(-1, (2, 6)).clamp(-5, 4).exp() if self.is_extended else None,
         )

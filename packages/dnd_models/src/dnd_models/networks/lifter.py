@@ -12,7 +12,8 @@ from torch import Tensor, nn
 
 from dnd_data.body import Body
 from dnd_data.body.points import rotate, view_frame
-from dnd_data.names import KEYPOINT_NAMES, LIMB_NAMES, PARENTS
+from dnd_data.body.posing import ANCESTRY
+from dnd_data.names import KEYPOINT_NAMES, LIMB_JOINTS, LIMB_NAMES, PARENTS
 from dnd_models.networks.rotations import aim, from_columns
 from dnd_models.networks.temporal import (
     Trunk,
@@ -25,7 +26,7 @@ from dnd_models.networks.temporal import (
     tap_weights,
     zero_linear,
 )
-from dnd_models.networks.view import CAMERA_FEATURES, camera_features
+from dnd_models.networks.view import CAMERA_FEATURES, TRAVEL_FEATURES, camera_features, travel_features
 from dnd_models.records import Camera, InitialMotion, Keypoints
 
 FILTER_RADIUS = 4
@@ -47,9 +48,10 @@ class Lifted:
 
 
 class Lifter(nn.Module):
-    def __init__(self, width: int, dilations: tuple[int, ...]) -> None:
+    def __init__(self, width: int, dilations: tuple[int, ...], is_extended: bool = False) -> None:
         super().__init__()
-        self.trunk = Trunk(_FEATURES, width, dilations)
+        self.is_extended = is_extended
+        self.trunk = Trunk(_FEATURES + is_extended * TRAVEL_FEATURES, width, dilations)
         self.orientation = zero_linear(width, 24 * 6)
         self.correction = zero_linear(width, (_LIMBS + 1) * 3)
         self.filters = zero_linear(width, (2 * _LIMBS + 1) * _TAPS)
@@ -58,7 +60,11 @@ class Lifter(nn.Module):
     def forward(self, keypoints: Keypoints, camera: Camera, body: Body, betas: Tensor | None = None) -> Lifted:
         """`betas` (B, 10), if known, replace the estimated shape."""
         view, distance, hints, disagreement = _in_view(keypoints)
-        hidden = self.trunk(_features(keypoints, camera, view, distance, hints, disagreement))
+        features = _features(keypoints, camera, view, distance, hints, disagreement)
+        if self.is_extended:
+            features = torch.cat([features, travel_features(view, camera)], dim=-1)
+        hidden = self.trunk(features)
+        del features
 
         taps = torch.arange(_TAPS).to(hidden) - FILTER_RADIUS
         weights = tap_weights(self.filters(hidden).unflatten(-1, (-1, _TAPS)) - 0.3 * taps.square())
@@ -74,7 +80,10 @@ class Lifter(nn.Module):
         regressed = from_columns(self.orientation(hidden).unflatten(-1, (24, 6)) + 0.3 * facing_camera)
         orientations = view[:, :, None] @ regressed
         betas = self.shape(hidden).mean(1) if betas is None else betas
-        rotations, pelvis = in_pieces(partial(fit_skeleton, body.rest_joints(betas)), orientations, limbs)
+        rest_joints, never_seen = body.rest_joints(betas), keypoints.seen[:, :, :_LIMBS].amax(1) == 0
+        if never_seen.any():
+            limbs = _completed(limbs, never_seen, rest_joints, orientations)
+        rotations, pelvis = in_pieces(partial(fit_skeleton, rest_joints), orientations, limbs)
         return Lifted(InitialMotion(rotations, pelvis, betas), hidden, limbs, orientations)
 
 
@@ -113,6 +122,19 @@ def fit_skeleton(rest_joints: Tensor, orientations: Tensor, limbs: Tensor) -> tu
     fitted = torch.stack(turned, dim=2)
     local = fitted.index_select(2, torch.tensor(PARENTS[1:], device=fitted.device)).mT @ fitted[:, :, 1:]
     return torch.cat([fitted[:, :, :1], local], dim=2), pelvis
+
+
+def _completed(limbs: Tensor, never_seen: Tensor, rest_joints: Tensor, orientations: Tensor) -> Tensor:
+    """Limb joints (B, T, 12, 3) with those that are `never_seen` (B, 12) put where the regressed pose has them."""
+    parents = [0, *PARENTS[1:]]
+    bones = rotate(orientations[:, :, parents], (rest_joints - rest_joints[:, parents])[:, None])
+    posed = ANCESTRY[list(LIMB_JOINTS)].to(bones) @ bones
+    pairs, posed_pairs, missing = list(limbs.split(2, dim=2)), posed.split(2, dim=2), never_seen.split(2, dim=1)
+    for pair, parent in ((1, 0), (2, 1), (3, 0), (4, 3), (5, 4)):
+        offset = pairs[parent] - posed_pairs[parent]
+        offset = offset.mean(2, keepdim=True) if pair == 3 else offset  # Both shoulders hang on the trunk.
+        pairs[pair] = torch.where(missing[pair][:, None, :, None], posed_pairs[pair] + offset, pairs[pair])
+    return torch.cat(pairs, dim=2)
 
 
 def _in_view(keypoints: Keypoints) -> tuple[Tensor, Tensor, Tensor, Tensor]:

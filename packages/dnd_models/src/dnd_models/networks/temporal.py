@@ -129,11 +129,11 @@ class Trunk(nn.Module):
 
     def _convolve(self, features: Tensor) -> Tensor:
         hidden = self.embed(features.to(self.embed.weight.dtype))
-        with torch.autocast(hidden.device.type, torch.bfloat16, enabled=self.training and _has_bfloat16(hidden)):
+        with torch.autocast(hidden.device.type, torch.bfloat16, enabled=self.training and has_bfloat16(hidden)):
             return self.blocks(hidden)
 
 
-def _has_bfloat16(tensor: Tensor) -> bool:
+def has_bfloat16(tensor: Tensor) -> bool:
     """Whether bfloat16 is fast here. Without the instructions it is ten times slower than float32."""
     if tensor.dtype != torch.float32:
         return False

@@ -8,10 +8,11 @@ from torch import Tensor
 
 from dnd_data.body.points import rotate
 from dnd_models.networks.rotations import small_rotvec
-from dnd_models.networks.temporal import curvature, slope, squash
+from dnd_models.networks.temporal import curvature, local_mean, slope, squash
 from dnd_models.records import Camera
 
 CAMERA_FEATURES = 21
+TRAVEL_FEATURES = 4
 
 
 def camera_turns(camera: Camera) -> tuple[Tensor, Tensor]:
@@ -19,6 +20,18 @@ def camera_turns(camera: Camera) -> tuple[Tensor, Tensor]:
     known = camera.known[:, 1:] & camera.known[:, :-1]
     turns = camera.rotation[:, :-1].mT @ camera.rotation[:, 1:]
     return torch.where(known[..., None, None], turns, torch.eye(3).to(turns)), known
+
+
+def camera_steps(camera: Camera) -> Tensor:
+    """The camera's known travel from each frame to the next, (B, T - 1, 3), in its own axes."""
+    return rotate(camera.rotation[:, :-1].mT, camera.position.diff(dim=1))
+
+
+def travel_features(view: Tensor, camera: Camera) -> Tensor:
+    """How a real camera is known to travel, (B, T, 4). The faster it goes, the more an error of scale matters."""
+    step = rotate(view[:, :-1].mT, camera_steps(camera)) * (not camera.in_world)
+    step = 30 * local_mean(torch.cat([step, step[:, -1:]], dim=1), 8)
+    return squash(2 * torch.cat([step, step.norm(dim=-1, keepdim=True)], dim=-1))
 
 
 def view_turn_rate(view: Tensor, turns: Tensor) -> Tensor:
@@ -31,8 +44,7 @@ def camera_features(pelvis: Tensor, view: Tensor, camera: Camera) -> Tensor:
     """How the pelvis (B, T, 3) moves against the camera, with any known turning taken out: (B, T, 21)."""
     turns, known = camera_turns(camera)
     known = torch.cat([known, known[:, -1:]], dim=1)
-    travel = rotate(camera.rotation[:, :-1].mT, camera.position.diff(dim=1))
-    step = rotate(view[:, :-1].mT, rotate(turns, pelvis[:, 1:]) - pelvis[:, :-1] + travel)
+    step = rotate(view[:, :-1].mT, rotate(turns, pelvis[:, 1:]) - pelvis[:, :-1] + camera_steps(camera))
     step = torch.cat([step, step[:, -1:]], dim=1)
     change = step.diff(dim=1, prepend=step[:, :1])
     distance = pelvis.norm(dim=-1, keepdim=True)

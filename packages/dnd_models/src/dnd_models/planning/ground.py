@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
 import rbdyn
+from dnd_data.body.articulation import Contacts
 from dnd_data.labels.forces import FRICTION
 
 
@@ -12,6 +14,19 @@ def support_from(probability: Tensor) -> Tensor:
     """How fully a point may carry force: not at all below a probability of 0.1, and fully from 0.5."""
     ramp = ((probability - 0.1) / 0.4).clamp(0, 1)
     return ramp * ramp * (3 - 2 * ramp)
+
+
+def planted_from(probability: Tensor) -> Tensor:
+    """How firmly points (B, T, C) stay put from each frame to the next, (B, T - 1, C), from 0 to 1."""
+    return ((probability[:, 1:] * probability[:, :-1] - 0.3) / 0.4).clamp(0, 1)
+
+
+def admissible(forces: Tensor, contacts: Contacts) -> Tensor:
+    """The nearest forces (..., C, 3) that push inside the friction cones. What the hands grip can pull too."""
+    pushing = rbdyn.project_to_friction_cone(forces, FRICTION)
+    if not any(contacts.can_pull):
+        return pushing
+    return torch.where(torch.tensor(contacts.can_pull, device=forces.device)[:, None], forces, pushing)
 
 
 class Sharing(NamedTuple):
@@ -29,10 +44,11 @@ class Sharing(NamedTuple):
         grip = (4 * support.sum(-1, keepdim=True)).clamp(max=1)
         return cls(applied - share * applied.sum(-2, keepdim=True), share * grip[..., None])
 
-    def forces(self, wanted: Tensor) -> Tensor:
-        """(..., C, 3), which add up to `wanted` (..., 3) as far as pushing inside the friction cones allows."""
-        return rbdyn.project_to_friction_cone(self.base.addcmul(self.share, wanted.unsqueeze(-2)), FRICTION)
+    @classmethod
+    def around(cls, forces: Tensor, share: Tensor) -> "Sharing":
+        """The one that gives `forces` (..., C, 3) when their own total is wanted."""
+        return cls(forces - share * forces.sum(-2, keepdim=True), share)
 
-
-def share_force(wanted: Tensor, proposed: Tensor, support: Tensor) -> Tensor:
-    return Sharing.of(proposed, support).forces(wanted)
+    def forces(self, wanted: Tensor, contacts: Contacts) -> Tensor:
+        """(..., C, 3), which add up to `wanted` (..., 3) as far as the contacts allow."""
+        return admissible(self.base.addcmul(self.share, wanted.unsqueeze(-2)), contacts)

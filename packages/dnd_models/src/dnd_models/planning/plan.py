@@ -1,4 +1,4 @@
-"""The three networks together: from keypoints or a backbone's motion to everything that the rollout needs."""
+"""The three networks together: from keypoints or a backbone's motion to what should happen in the world."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,24 +7,28 @@ import torch
 from torch import Tensor, nn
 
 from dnd_data.body import Body, Skeleton, pose_joints
+from dnd_data.body.articulation import Contacts
 from dnd_data.body.points import (
+    attached_points,
     body_keypoints,
     center_of_mass,
     contact_points,
+    force_from_center_of_mass,
     rotate,
     segment_centres,
     turn_root,
     view_frame,
 )
-from dnd_models.config import Architecture
+from dnd_models.config import Architecture, Method
 from dnd_models.networks.controller import Control, Controller
 from dnd_models.networks.dynet import MOTION_FEATURES, DyNet, Physics, motion_features
 from dnd_models.networks.lifter import Lifted, Lifter
 from dnd_models.networks.temporal import in_pieces
-from dnd_models.planning.balance import load_factors, needed_moment
-from dnd_models.planning.ground import share_force, support_from
-from dnd_models.planning.orientation import orient_camera
-from dnd_models.planning.trajectory import Cues, Path, needed_force, plan_path
+from dnd_models.networks.view import travel_features
+from dnd_models.planning.ground import Sharing, support_from
+from dnd_models.planning.load_shift import load_factors, needed_moment
+from dnd_models.planning.orientation import Orientation, orient_camera
+from dnd_models.planning.trajectory import Cues, Ground, Path, plan_path
 from dnd_models.records import Camera, InitialMotion, Keypoints, WorldMotion
 
 
@@ -35,6 +39,7 @@ class Plan:
     initial: InitialMotion
     lifted: Lifted | None
     skeleton: Skeleton
+    contacts: Contacts
     physics: Physics
     control: Control
     cues: Cues
@@ -43,16 +48,20 @@ class Plan:
     """(B, T, 3, 3), camera from view."""
     camera_rotation: Tensor
     """(B, T, 3, 3), world from camera."""
-    world_from_level: Tensor
-    """(B, T, 3, 3)"""
     force: Tensor
     """(B, T, C, 3): λ in the world, in body weights, before contact is taken into account."""
     fps: float
+    in_world: bool
+    """The input was measured in the world, as motion capture is."""
 
     @property
     def contact(self) -> Tensor:
         """Probabilities, (B, T, C)."""
         return self.physics.contact_logits.sigmoid()
+
+    @property
+    def world_from_level(self) -> Tensor:
+        return self.cues.world_from_level
 
     @property
     def root_actuation(self) -> Tensor:
@@ -61,27 +70,23 @@ class Plan:
 
     def as_motion(self) -> WorldMotion:
         """The motion if the plan were followed exactly, which the first stage of training supervises."""
-        return self.with_needed_forces(self.control.target, self.path.com)
-
-    def with_needed_forces(self, rotations: Tensor, com: Tensor) -> WorldMotion:
-        """Poses (B, T, 24, 3, 3) along a path (B, T, 3), with the forces that it needs, shared as planned."""
-        wanted = needed_force(com, self.fps)
-        force = share_force(wanted, self.force, support_from(self.contact))
+        com = self.path.com
+        wanted = force_from_center_of_mass(com, self.fps)
+        force = Sharing.of(self.force, self.cues.support).forces(wanted, self.contacts)
         unexplained = torch.cat([wanted - force.sum(-2), torch.zeros_like(wanted)], dim=-1)
-        return WorldMotion(rotations, com, force, unexplained)
+        return WorldMotion(self.control.target, com, force, com[:, :, None] + self.cues.arms, unexplained)
 
 
 class Network(nn.Module):
-    def __init__(self, size: Architecture, contacts: int, attention: bool) -> None:
+    def __init__(self, size: Architecture, method: Method) -> None:
         super().__init__()
-        self.lifter = Lifter(size.lifter_width, size.lifter_dilations) if size.lifter_width else None
-        self.dynet = DyNet(MOTION_FEATURES + size.lifter_width, size.width, size.dilations, size.gru_size, contacts)
+        self.is_extended = size.version > 1
+        self.contacts = Contacts(supports=self.is_extended, extra=tuple(method.extra_contacts))
+        self.lifter = Lifter(size.lifter_width, size.lifter_dilations, self.is_extended) if size.lifter_width else None
+        self.dynet = DyNet(MOTION_FEATURES + size.lifter_width, size, len(self.contacts.owners))
+        radius = size.attention_radius * method.attention
         self.controller = Controller(
-            size.width,
-            size.controller_width,
-            size.controller_dilations,
-            size.gru_size,
-            size.attention_radius * attention,
+            size.width, size.controller_width, size.controller_dilations, size.gru_size, radius
         )
 
     def forward(
@@ -92,52 +97,25 @@ class Network(nn.Module):
         fps: float,
         *,
         betas: Tensor | None = None,
-        find_levels: bool = False,
+        ground: Ground = "flat",
     ) -> Plan:
         """`betas` (B, 10) fix the shape for keypoints; a backbone's motion brings its own."""
-        initial, lifted = self._initial_motion(given, camera, body, betas)
+        initial, lifted = self._lift(given, camera, body, betas)
         skeleton = body.skeleton(initial.betas.detach())
-        posed = partial(in_pieces, partial(pose_joints, skeleton.rest_joints[:, None]))
-        # DyNet's losses reach the lifter through its hidden state alone; its pose has losses of its own.
-        orientations, joints = posed(initial.rotations.detach(), initial.pelvis.detach())
-        seen_com = center_of_mass(skeleton, orientations, joints)
-        landmarks = torch.cat([contact_points(skeleton, orientations, joints), seen_com[:, :, None]], dim=2)
-        view = view_frame(joints[:, :, 0])
-        features = motion_features(orientations, joints, landmarks, view, camera)
-        if lifted is not None:
-            precision = self.dynet.trunk.embed.weight.dtype
-            features = torch.cat([features.to(precision), lifted.hidden.to(precision)], -1)
-        if lifted is not None and betas is not None:
+        physics, view = self._infer_physics(initial, lifted, skeleton, camera)
+        if betas is not None:
             lifted = None  # Only training reads it, and that gives no `betas`. It is a fifth of a long run's memory.
-        physics = self.dynet(features, view, camera)
-        del features, orientations, joints
-
-        camera_rotation, world_from_level = orient_camera(physics, view, camera)
-        control = self.controller(physics.hidden, turn_root(initial.rotations, camera_rotation))
-        orientations, joints = posed(control.target, torch.zeros_like(initial.pelvis))
-        com = center_of_mass(skeleton, orientations, joints)
-        force = physics.force @ world_from_level.mT
-        support = support_from(physics.contact_logits.sigmoid())
-        cues = Cues(
-            soles=contact_points(skeleton, orientations, joints) - com[:, :, None],
-            com_from_pelvis=com,
-            from_camera=rotate(camera_rotation, initial.pelvis) + com,
-            support=support,
-            force=(force * support[..., None]).sum(-2),
-            world_from_level=world_from_level,
-        )
-        path = plan_path(physics, cues, camera, fps, find_levels)
-        with torch.no_grad():
-            applied = share_force(needed_force(path.com, fps), force, support)[:, :, :4]
-            centres = segment_centres(skeleton, orientations, joints) - com[:, :, None]
-            moment = needed_moment(centres, skeleton.segment_mass, fps)
-        factors = load_factors(applied, cues.soles.detach(), moment, physics.balance)
-        force = force * nn.functional.pad(factors, (0, force.shape[2] - 4), value=1.0)[..., None]
+        orientation = orient_camera(physics, view, camera)
+        control = self.controller(physics.hidden, turn_root(initial.rotations, orientation.world_from_camera))
+        cues, moment = self._read_target(control, initial, skeleton, physics, orientation, fps)
+        path = plan_path(physics, cues, camera, fps, ground)
+        force = self._propose_forces(physics, cues, path, moment, fps)
         return Plan(
-            initial, lifted, skeleton, physics, control, cues, path, view, camera_rotation, world_from_level, force, fps
-        )
+            initial, lifted, skeleton, self.contacts, physics, control, cues, path, view,
+            orientation.world_from_camera, force, fps, camera.in_world,
+        )  # fmt: skip
 
-    def _initial_motion(
+    def _lift(
         self, given: Keypoints | InitialMotion, camera: Camera, body: Body, betas: Tensor | None
     ) -> tuple[InitialMotion, Lifted | None]:
         if isinstance(given, Keypoints):
@@ -152,3 +130,55 @@ class Network(nn.Module):
         rays = points[..., :2] / points[..., 2:].clamp(min=0.05)
         keypoints = Keypoints(points, rays, torch.ones_like(points[..., 0]), torch.zeros_like(camera.anchored))
         return given, replace(self.lifter(keypoints, camera, body, given.betas), motion=given)
+
+    def _infer_physics(
+        self, initial: InitialMotion, lifted: Lifted | None, skeleton: Skeleton, camera: Camera
+    ) -> tuple[Physics, Tensor]:
+        """DyNet's output, and the view frame. Its losses reach the lifter through the hidden state alone."""
+        orientations, joints = _posed(skeleton, initial.rotations.detach(), initial.pelvis.detach())
+        com = center_of_mass(skeleton, orientations, joints)
+        landmarks = torch.cat([contact_points(skeleton, orientations, joints), com[:, :, None]], dim=2)
+        view = view_frame(joints[:, :, 0])
+        features = [motion_features(orientations, joints, landmarks, view, camera)]
+        features += [] if lifted is None else [lifted.hidden]
+        features += [travel_features(view, camera)] if self.is_extended else []
+        precision = self.dynet.trunk.embed.weight.dtype
+        return self.dynet(torch.cat([part.to(precision) for part in features], dim=-1), view, camera), view
+
+    def _read_target(
+        self,
+        control: Control,
+        initial: InitialMotion,
+        skeleton: Skeleton,
+        physics: Physics,
+        orientation: Orientation,
+        fps: float,
+    ) -> tuple[Cues, Tensor]:
+        """What the target pose says about the path, and the moment (B, T, 3) that its limbs' swing needs."""
+        orientations, joints = _posed(skeleton, control.target, torch.zeros_like(initial.pelvis))
+        com = center_of_mass(skeleton, orientations, joints)
+        points = attached_points(orientations, joints, self.contacts.joints, self.contacts.offsets(skeleton))
+        support = support_from(physics.contact_logits.sigmoid())
+        cues = Cues(
+            arms=points - com[:, :, None],
+            from_camera=rotate(orientation.world_from_camera, initial.pelvis) + com,
+            camera_position=orientation.camera_position,
+            support=support,
+            force=rotate(orientation.world_from_level, (physics.force * support[..., None]).sum(-2)),
+            world_from_level=orientation.world_from_level,
+        )
+        with torch.no_grad():
+            centres = segment_centres(skeleton, orientations, joints) - com[:, :, None]
+            return cues, needed_moment(centres, skeleton.segment_mass, fps)
+
+    def _propose_forces(self, physics: Physics, cues: Cues, path: Path, moment: Tensor, fps: float) -> Tensor:
+        """DyNet's forces in the world, with the load shifted between the contacts towards the moment's needs."""
+        force = physics.force @ cues.world_from_level.mT
+        with torch.no_grad():
+            wanted = force_from_center_of_mass(path.com, fps)
+            applied = Sharing.of(force, cues.support).forces(wanted, self.contacts)
+        return force * load_factors(applied, cues.arms.detach(), moment, physics.balance)[..., None]
+
+
+def _posed(skeleton: Skeleton, rotations: Tensor, pelvis: Tensor) -> tuple[Tensor, ...]:
+    return in_pieces(partial(pose_joints, skeleton.rest_joints[:, None]), rotations, pelvis)

@@ -1,5 +1,7 @@
 """AccNet and VelNet: the paper's baselines, which regress the motion's derivatives and know nothing of forces."""
 
+from dataclasses import replace
+
 import roma
 from torch import Tensor, nn
 from torch.nn.functional import pad
@@ -7,8 +9,8 @@ from torch.nn.functional import pad
 from dnd_data.body.points import turn_root
 from dnd_models.networks.rotations import accumulate
 from dnd_models.networks.temporal import zero_linear
+from dnd_models.planning.course import Course
 from dnd_models.planning.plan import Plan
-from dnd_models.records import WorldMotion
 
 
 class DirectIntegrator(nn.Module):
@@ -19,7 +21,8 @@ class DirectIntegrator(nn.Module):
         self.second_order = predicts == "accelerations"
         self.head = zero_linear(width, 25 * 3)
 
-    def forward(self, plan: Plan) -> WorldMotion:
+    def forward(self, plan: Plan, course: Course) -> Course:
+        """The plan's `course` with the regressed motion."""
         correction = self.head(plan.physics.hidden[:, :-1]).unflatten(-1, (25, 3))
         turn, travel = 0.01 * correction[:, :, :24], 0.002 * correction[:, :, 24:] @ plan.world_from_level[:, :-1].mT
         if self.second_order:
@@ -29,7 +32,7 @@ class DirectIntegrator(nn.Module):
         rotations = initial[:, :1] @ _accumulate_joints(steps)
         velocity = (plan.physics.velocity[:, :, None] @ plan.world_from_level.mT)[:, :-1]
         com = plan.path.com[:, :1] + pad((velocity / plan.fps + travel)[:, :, 0].cumsum(1), (0, 0, 1, 0))
-        return plan.with_needed_forces(rotations, com)
+        return replace(course, rotations=rotations).along(com)
 
 
 def _accumulate_joints(steps: Tensor) -> Tensor:

@@ -1,7 +1,8 @@
 """The rollout: forces to accelerations to motion, one frame at a time.
 
 The pose is simulated in the camera's turning axes, with inertial forces. The centre of mass is simulated in the world,
-by Newton's law for the whole body. The root's position follows from the two.
+by Newton's law for the whole body. The root has no motor: the contacts alone move and turn the body, and gentle
+feedback on their forces and centres of pressure keeps it on the course.
 """
 
 from collections.abc import Callable
@@ -9,23 +10,28 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
+from torch.linalg import cross
 
 import rbdyn
-from dnd_data.body.articulation import articulate, to_rotations
+from dnd_data.body.articulation import articulate, to_configuration, to_rotations
 from dnd_data.body.points import rotate, turn_root
 from dnd_data.names import GRAVITY, JOINT_NAMES
 from dnd_models.config import Method, Solver
-from dnd_models.planning.ground import Sharing, share_force, support_from
-from dnd_models.planning.plan import Plan
+from dnd_models.planning.course import Course
+from dnd_models.planning.ground import Sharing, admissible
 from dnd_models.records import WorldMotion
-from dnd_models.rollout.commands import Commands, make_commands
+from dnd_models.rollout.commands import Commands, Footing, make_commands
 
-PATH_STIFFNESS, PATH_DAMPING = 36.0, 10.0  # 1/s² and 1/s: the feedback that keeps the forces from drifting.
-LOST_M = 0.06  # This far from the path, what the ground cannot give is given as a residual.
-PLANTING_KG = 25.0
+STIFFNESS, DAMPING = 36.0, 9.0  # 1/s² and 1/s: the feedback that keeps the path and the orientation from drifting.
+# This far from the course, what the contacts cannot give is given as a residual.
+LOST_M, LOST_RAD = 0.06, 0.035
+STEERING_M = 0.02  # The feedback moves a centre of pressure by at most this.
+TWISTING = 0.5  # And twists with at most this much friction for each metre between the contacts.
+PLANTING_KG_S = 750.0
 # Added to the joints' inertia in the constrained update, in kg·m², or the light feet would twist to take all of it.
 ARMATURE = {"ankle": 0.1, "foot": 3.0}
-SETTLING = 0.5  # The share of its height that a planted foot keeps from one frame to the next.
+SETTLING_S = 0.05  # In this time, a planted foot's distance from the ground falls to a third.
+CREEPING_S = 1.0  # Feet that were left where they landed would, over minutes, no longer be under the body.
 _CHUNK_FRAMES = 256
 
 
@@ -41,14 +47,35 @@ class State(NamedTuple):
     """(B, 4, 3), in the world."""
 
 
-class Simulator:
-    """Steps one plan."""
+class Loads(NamedTuple):
+    """What acts on the body in one frame, in the world, over body weight."""
 
-    def __init__(self, plan: Plan, method: Method, sample: bool) -> None:
-        self.plan, self.method, self.dt = plan, method, 1 / plan.fps
-        self.model = articulate(plan.skeleton, method.joints == "euler", method.extra_contacts)
-        self.commands, self.planned_q = make_commands(plan, self.model, method, sample)
-        self.weight = GRAVITY * plan.skeleton.segment_mass.sum(-1, keepdim=True)
+    force: Tensor
+    """(B, C, 3)"""
+    arms: Tensor
+    """(B, C, 3), where, from the centre of mass."""
+    residual: Tensor
+    """(B, 6)"""
+
+
+class _Posture(NamedTuple):
+    com: Tensor
+    """(B, 3), local."""
+    arms: Tensor
+    """(B, C, 3), in the world."""
+    world_from_root: Tensor
+
+
+class Simulator:
+    """Steps one course."""
+
+    def __init__(self, course: Course, method: Method) -> None:
+        self.course, self.method, self.dt = course, method, 1 / course.fps
+        self.is_euler = method.joints == "euler"
+        self.model = articulate(course.skeleton, self.is_euler, course.contacts)
+        local = turn_root(course.rotations, course.camera_rotation.mT)
+        self.planned_q = to_configuration(local, torch.zeros_like(course.com), self.is_euler)
+        self.weight = GRAVITY * course.skeleton.segment_mass.sum(-1, keepdim=True)
         self.up = self.weight.new_tensor([0.0, 0.0, 1.0])
         added = self.up.new_tensor([ARMATURE.get(name.split("_")[-1], 0.0) for name in ("", *JOINT_NAMES)])
         self.armature = added.repeat_interleave(3).diag()
@@ -57,10 +84,12 @@ class Simulator:
         self.at_joints = (torch.arange(self.model.nv, device=self.up.device) >= 6).to(self.up)
 
     def planned_state(self, frame: int) -> State:
-        commands, com = self.commands, self.plan.path.com[:, frame]
-        v = commands.target_velocity[:, frame] - self.dt * commands.target_acceleration[:, frame]
-        soles = com[:, None] + self.plan.cues.soles[:, frame]
-        return State(self.planned_q[:, frame], v, com, commands.com_velocity[:, frame], soles)
+        now = next(self._commands(frame, frame + 1))
+        tracking, com = now.tracking, now.pushing.com
+        soles = com[:, None] + self._posture(tracking.pose, now).arms[:, :4]
+        return State(
+            tracking.pose, tracking.velocity - self.dt * tracking.acceleration, com, now.pushing.com_velocity, soles
+        )
 
     def run(
         self, state: State, start: int, stop: int, on_step: Callable[[], object] | None = None
@@ -69,107 +98,158 @@ class Simulator:
         chunks = []
         for first in range(start, stop, _CHUNK_FRAMES):
             rows = []
-            frames = slice(first, min(first + _CHUNK_FRAMES, stop))
-            for values in zip(*(column[:, frames].unbind(1) for column in self.commands), strict=True):
-                after, force, residual = self.step(state, Commands(*values))
-                rows.append((state.q, state.com, force, residual))
+            for now in self._commands(first, min(first + _CHUNK_FRAMES, stop)):
+                after, loads = self.step(state, now)
+                rows.append((state.q, state.com, *loads))
                 state = after
                 if on_step is not None:
                     on_step()
             chunks.append([torch.stack(column, dim=1) for column in zip(*rows, strict=True)])
-        # The last frame leads nowhere, so it keeps the total force, as far as its own contacts can carry it.
-        force = share_force(force.sum(-2), self.plan.force[:, stop], support_from(self.plan.contact[:, stop]))
-        chunks.append([last[:, None] for last in (state.q, state.com, force, residual)])
-        q, com, force, residual = (torch.cat(column, dim=1) for column in zip(*chunks, strict=True))
-        local = to_rotations(q, self.method.joints == "euler")
-        return WorldMotion(
-            turn_root(local, self.plan.camera_rotation[:, start : stop + 1]), com, force, residual
-        ), state
+        chunks.append([last[:, None] for last in (state.q, state.com, *self._last_loads(state, stop, loads))])
+        q, com, force, arms, residual = (torch.cat(column, dim=1) for column in zip(*chunks, strict=True))
+        rotations = turn_root(to_rotations(q, self.is_euler), self.course.camera_rotation[:, start : stop + 1])
+        return WorldMotion(rotations, com, force, com[:, :, None] + arms, residual), state
 
-    def step(self, state: State, now: Commands) -> tuple[State, Tensor, Tensor]:
-        """The next state, and this frame's forces (B, C, 3) and residual (B, 6), over body weight."""
-        force, residual_force, com_acceleration = self._trajectory_dynamics(state, now)
-        acceleration, root_moment = self._pose_dynamics(state, now, force, residual_force, com_acceleration)
+    def step(self, state: State, now: Commands) -> tuple[State, Loads]:
+        """The next state, and this frame's loads."""
+        posture = self._posture(state.q, now)
+        loads = self._steer(state, posture, now, *self._push(state, now))
+        com_acceleration = GRAVITY * (loads.force.sum(-2) + loads.residual[:, :3] - self.up)
+        acceleration = self._pose_dynamics(state, posture, now, loads, com_acceleration)
 
         com_velocity = state.com_velocity.add(com_acceleration, alpha=self.dt)
         v = state.v.add(acceleration, alpha=self.dt) * self.turning
         q = rbdyn.integrate(self.model, state.q, v, self.dt)
         after = State(q, v, state.com.add(com_velocity, alpha=self.dt), com_velocity, state.soles)
         if self.method.solver != "none":
-            after, planting_moment = self._plant(after, now, self.method.solver)
-            root_moment = root_moment + planting_moment
-        return after, force, torch.cat([residual_force, root_moment / self.weight], dim=-1)
+            after = self._plant(after, now, self.method.solver)
+        return after, loads
 
-    def _trajectory_dynamics(self, state: State, now: Commands) -> tuple[Tensor, Tensor, Tensor]:
-        """The ground forces and the residual force, in body weights, and the acceleration that they cause."""
-        off_path = now.com - state.com
-        wanted = now.wanted_force.add(off_path, alpha=PATH_STIFFNESS / GRAVITY)
-        wanted = wanted.add(now.com_velocity - state.com_velocity, alpha=PATH_DAMPING / GRAVITY)
-        force = Sharing(now.base_force, now.force_share).forces(wanted)
-        total, residual = force.sum(-2), now.root_force
-        if self.method.planner:
-            lost = (off_path.square().sum(-1, keepdim=True) / LOST_M**2).clamp(max=1)
-            residual = residual.addcmul(lost, wanted - total)
-        return force, residual, GRAVITY * (total + residual - self.up)
+    def _commands(self, start: int, stop: int) -> Any:
+        """Each frame's from `start` up to `stop`. Their differences need the frames around them."""
+        rows = slice(max(start - 2, 0), stop + 2)
+        commands = make_commands(self.course.rows(rows), self.planned_q[:, rows], self.model, self.method)
+        return commands.each_frame(slice(start - rows.start, stop - rows.start))
+
+    def _last_loads(self, state: State, frame: int, before: Loads) -> Loads:
+        """The last frame leads nowhere, so it keeps the total force, as far as its own contacts can carry it."""
+        course = self.course
+        force = Sharing.around(course.force[:, frame], course.share[:, frame]).forces(
+            before.force.sum(1), course.contacts
+        )
+        local = rbdyn.point_positions(self.model, state.q) - rbdyn.center_of_mass(self.model, state.q)[:, None]
+        return Loads(force, local @ course.camera_rotation[:, frame].mT + course.shift[:, frame], before.residual)
+
+    def _posture(self, q: Tensor, now: Commands) -> _Posture:
+        to_world, com = now.frame.world_from_camera, rbdyn.center_of_mass(self.model, q)
+        arms = (rbdyn.point_positions(self.model, q) - com.unsqueeze(1)).bmm(to_world.mT)
+        return _Posture(com, arms, to_world.bmm(rbdyn.forward_kinematics(self.model, q).rotations[:, 0]))
+
+    def _push(self, state: State, now: Commands) -> tuple[Tensor, Tensor]:
+        """The contact forces (B, C, 3) and the residual force (B, 3) that follow the path."""
+        pushing = now.pushing
+        off_path = pushing.com - state.com
+        wanted = pushing.wanted.add(off_path, alpha=STIFFNESS / GRAVITY)
+        wanted = wanted.add(pushing.com_velocity - state.com_velocity, alpha=DAMPING / GRAVITY)
+        force = Sharing(pushing.base, pushing.share).forces(wanted, self.course.contacts)
+        if not self.method.planner:
+            return force, pushing.root_force
+        lost = (off_path.square().sum(-1, keepdim=True) / LOST_M**2).clamp(max=1)
+        return force, pushing.root_force.addcmul(lost, wanted - force.sum(-2))
+
+    def _steer(self, state: State, posture: _Posture, now: Commands, force: Tensor, residual_force: Tensor) -> Loads:
+        """Twists the forces about the vertical and moves their centres of pressure, to follow the orientation."""
+        turning, share = now.turning, now.pushing.share
+        off_course = rotate(posture.world_from_root, rbdyn.difference(self.model, state.q, now.tracking.pose)[:, 3:6])
+        momentum = rbdyn.centroidal_momentum(self.model, state.q, state.v)[:, 3:] / self.weight
+        wanted = turning.moment.add(rotate(turning.inertia, off_course), alpha=STIFFNESS)
+        wanted = wanted.add(rotate(now.frame.world_from_camera, turning.momentum - momentum), alpha=DAMPING)
+        arms = posture.arms + turning.shift
+        missing, load = wanted - cross(arms, force).sum(1), force[..., 2].sum(1, keepdim=True).relu()
+
+        around = cross(self.up.expand_as(arms), arms - (share * arms).sum(1, keepdim=True))
+        twist = missing[:, 2:] / ((share * around.square()).sum((1, 2)).unsqueeze(1) + 0.002)
+        twist = twist.clamp(-TWISTING * load, TWISTING * load)
+        force = admissible(force.addcmul(share * around, twist.unsqueeze(1)), self.course.contacts)
+        steering = cross(self.up.expand_as(missing), missing) / (load + 0.05)
+        steering = steering * (1 + (steering.square().sum(1, keepdim=True) / STEERING_M**2).square()).pow(-0.25)
+        arms = arms + steering.unsqueeze(1) * (share > 0)
+
+        lost = (off_course / LOST_RAD).pow(4).clamp(max=1)
+        residual_moment = turning.root_moment.addcmul(lost, wanted - cross(arms, force).sum(1))
+        return Loads(force, arms, torch.cat([residual_force, residual_moment], dim=1))
 
     def _pose_dynamics(
-        self, state: State, now: Commands, force: Tensor, residual_force: Tensor, com_acceleration: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """The pose's acceleration (B, nv), and the moment (B, 3), in the world, that the root was given."""
-        to_camera = now.world_from_camera
-        frame_acceleration = (com_acceleration + now.sway).unsqueeze(1).bmm(to_camera).squeeze(1)
-        loads: dict[str, Any] = {
-            "gravity": now.gravity,
-            "frame": rbdyn.MovingFrame(frame_acceleration, now.angular_velocity, now.angular_acceleration),
-            "forces": force.bmm(to_camera) * self.weight.unsqueeze(-1),
+        self, state: State, posture: _Posture, now: Commands, loads: Loads, com_acceleration: Tensor
+    ) -> Tensor:
+        """The pose's acceleration (B, nv) under the PD torques, gravity, and the contact and inertial forces."""
+        tracking, frame, to_camera = now.tracking, now.frame, now.frame.world_from_camera
+        frame_acceleration = (com_acceleration + frame.sway).unsqueeze(1).bmm(to_camera).squeeze(1)
+        acting: dict[str, Any] = {
+            "gravity": frame.gravity,
+            "frame": rbdyn.MovingFrame(frame_acceleration, frame.angular_velocity, frame.angular_acceleration),
+            "forces": loads.force.bmm(to_camera) * self.weight.unsqueeze(-1),
+            "force_positions": posture.com.unsqueeze(1).baddbmm(loads.arms, to_camera),
         }
+        # The state's velocity is half a step old. Coriolis forces need this frame's, and the PD law must not notice.
+        gained = 0.5 * self.dt * tracking.acceleration
+        v = state.v + gained
         # The offset torque starts from what balances gravity, contact and inertial forces, or the feet would spin.
-        balance = rbdyn.inverse_dynamics(self.model, state.q, state.v, now.target_acceleration, **loads)
-        world_from_root = to_camera.bmm(rbdyn.forward_kinematics(self.model, state.q).rotations[:, 0])
-        actuation = torch.stack([residual_force, now.root_moment], dim=1).bmm(world_from_root)
-        on_root = torch.nn.functional.pad(actuation.flatten(1) * self.weight, (0, self.model.nv - 6))
-        result = rbdyn.implicit_pd(
-            self.model, state.q, state.v, now.target, now.stiffness, now.damping, self.dt,
-            target_velocity=now.target_velocity, feedforward=balance * self.at_joints + now.offset + on_root, **loads,
-        )  # fmt: skip
-        return result.acceleration, rotate(world_from_root, result.tau[:, 3:6])
+        balance = rbdyn.inverse_dynamics(self.model, state.q, v, tracking.acceleration, **acting)
+        feedforward = balance * self.at_joints + tracking.offset + self._on_root(posture, loads.residual, to_camera)
+        return rbdyn.implicit_pd(
+            self.model, state.q, v, tracking.target, tracking.stiffness, tracking.damping, self.dt,
+            target_velocity=tracking.velocity + gained,
+            feedforward=feedforward.addcmul(tracking.stiffness, gained, value=self.dt), **acting,
+        ).acceleration  # fmt: skip
 
-    def _plant(self, state: State, now: Commands, solver: Solver) -> tuple[State, Tensor]:
-        """The constrained update of a state whose `soles` are still the last frame's; and the moment that it takes.
+    def _on_root(self, posture: _Posture, residual: Tensor, world_from_camera: Tensor) -> Tensor:
+        """The residual (B, 6), which acts at the centre of mass, as a generalised force (B, nv)."""
+        force, moment = residual.split(3, dim=1)
+        wrench = torch.stack([force, moment + cross(rotate(world_from_camera, posture.com), force)], dim=1)
+        return torch.nn.functional.pad(
+            wrench.bmm(posture.world_from_root).flatten(1) * self.weight, (0, self.model.nv - 6)
+        )
 
-        The Jacobians are taken about the centre of mass, so the legs absorb the correction and no net force arises.
+    def _plant(self, state: State, now: Commands, solver: Solver) -> State:
+        """The constrained update of a state whose `soles` are still the last frame's.
+
+        The joints make the correction while the rest of the body recoils, so it changes neither momentum.
         """
-        rotation = now.next_world_from_camera
+        rotation = now.frame.next_world_from_camera
         at = rbdyn.contact_kinematics(self.model, state.q)
-        arms = (at.points[:, :4] - at.com.unsqueeze(1)).bmm(rotation.mT)
-        jacobians = rotation.unsqueeze(1) @ (at.point_jacobians[:, :4] - at.com_jacobian.unsqueeze(1))
-        soles = state.com.unsqueeze(1) + arms
-        error, buried = _foothold_error(soles, state.soles, now)
-        grip = PLANTING_KG * now.grip.maximum(buried * self.up)
+        soles = state.com.unsqueeze(1).baddbmm(at.points[:, :4] - at.com.unsqueeze(1), rotation.mT)
         mass_matrix = rbdyn.mass_matrix(self.model, state.q) + self.armature
-        update = rbdyn.constrained_update(mass_matrix, self.at_rest, jacobians, grip, error / self.dt, solver=solver)
+        jacobians = (rotation.unsqueeze(1) @ at.point_jacobians[:, :4]).flatten(1, 2)
+        recoil = torch.linalg.solve(mass_matrix[:, :6, :6], mass_matrix[:, :6])
+        jacobians = jacobians.baddbmm(jacobians[:, :, :6], recoil, alpha=-1)
+        error, buried = _foothold_error(soles, state.soles, now.footing, self.dt)
+        grip = PLANTING_KG_S * self.dt * now.footing.grip.maximum(buried * self.up)
+        update = rbdyn.constrained_update(
+            mass_matrix, self.at_rest, jacobians.unflatten(1, (4, 3)), grip, error / self.dt, solver=solver
+        )
         change = update.velocity * self.turning
         q = rbdyn.integrate(self.model, state.q, change, self.dt)
-        soles = (
-            soles.view(-1, 12, 1).baddbmm(jacobians.flatten(1, 2), change.unsqueeze(-1), alpha=self.dt).view_as(soles)
-        )
-        moment = torch.linalg.cross(arms, update.impulses).sum(1) / self.dt
-        return State(q, state.v + change, state.com, state.com_velocity, soles), moment
+        soles = soles.view(-1, 12, 1).baddbmm(jacobians, change.unsqueeze(-1), alpha=self.dt).view_as(soles)
+        return State(q, state.v + change, state.com, state.com_velocity, soles)
 
 
-def roll_out(plan: Plan, method: Method, sample: bool, on_step: Callable[[], object] | None = None) -> WorldMotion:
-    """The motion that a plan's forces and torques produce, from its first frame."""
-    simulator = Simulator(plan, method, sample)
-    return simulator.run(simulator.planned_state(0), 0, plan.path.com.shape[1] - 1, on_step)[0]
+def roll_out(course: Course, method: Method, on_step: Callable[[], object] | None = None) -> WorldMotion:
+    """The motion that a course's forces and torques produce, from its first frame."""
+    simulator = Simulator(course, method)
+    return simulator.run(simulator.planned_state(0), 0, len(course) - 1, on_step)[0]
 
 
-def _foothold_error(soles: Tensor, before: Tensor, now: Commands) -> tuple[Tensor, Tensor]:
-    """How far heels and toes (B, 4, 3) are from where they belong, and which are under the floor, (B, 4, 1).
+def _foothold_error(soles: Tensor, before: Tensor, footing: Footing, dt: float) -> tuple[Tensor, Tensor]:
+    """How far heels and toes (B, 4, 3) are from where they belong, and which are under the ground, (B, 4, 1).
 
-    Planted points stay where they were, a planted foot settles on the floor, and nothing goes through it.
+    Planted points stay where they were, a planted foot settles on the ground, and what is under it comes out.
     """
-    height, height_before = (points.select(-1, 2).view(-1, 2, 2) - now.floor for points in (soles, before))
-    hovering = height.amin(2, keepdim=True).sub(height_before.amin(2, keepdim=True).relu(), alpha=SETTLING)
-    too_high = height.minimum(now.foot_planted * hovering).view(-1, 4, 1)
-    slid = (soles - before).narrow(-1, 0, 2) - now.slip
-    return torch.cat([slid, too_high], dim=-1), (height < 0).view(-1, 4, 1)
+    kept_height = 3.0 ** (-dt / SETTLING_S)
+    height, height_before = (points.select(-1, 2).view(-1, 2, 2) - footing.ground for points in (soles, before))
+    hovering = height.amin(2, keepdim=True).sub(height_before.amin(2, keepdim=True), alpha=kept_height)
+    sunk = height.sub(height_before.clamp(max=0), alpha=kept_height)
+    too_high = torch.where(height < 0, sunk, (footing.planted * hovering).minimum(height)).view(-1, 4, 1)
+    slid = (soles - before).narrow(-1, 0, 2) - footing.slip
+    slid = slid.add(before.narrow(-1, 0, 2) - footing.place, alpha=dt / CREEPING_S)
+    return torch.cat([slid, too_high], dim=-1), (height < 0).view(-1, 4, 1) & (too_high < 0)

@@ -1,6 +1,7 @@
 """The losses. Each counts only where its labels exist, and is scaled to be of the order of one."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -8,7 +9,7 @@ from torch.nn import functional
 
 from dnd_data.body import Body, pose_joints
 from dnd_data.body.points import center_of_mass, contact_points, rotate, turn_root
-from dnd_data.names import LIMB_JOINTS
+from dnd_data.names import LIMB_JOINTS, SUPPORT_JOINTS
 from dnd_data.records import Batch
 from dnd_models.networks.lifter import Lifted
 from dnd_models.networks.processes import mean_over_processes
@@ -16,9 +17,12 @@ from dnd_models.networks.rotations import small_rotvec
 from dnd_models.networks.temporal import curvature
 from dnd_models.planning.ground import support_from
 from dnd_models.planning.plan import Plan
+from dnd_models.planning.trajectory import level_range
 from dnd_models.records import WorldMotion
 
-_LIMBS = list(LIMB_JOINTS)
+UNEVEN_M = 0.025
+_LIMBS, _LEGS = list(LIMB_JOINTS), [1, 4, 7, 2, 5, 8]
+_SUPPORTS = slice(4, 4 + len(SUPPORT_JOINTS))
 _JOINT_WEIGHTS = torch.tensor([1.0 if joint in (*LIMB_JOINTS, 10, 11) else 0.3 for joint in range(24)])
 
 
@@ -52,6 +56,10 @@ class Truth:
             mask = mask & self.batch[f"has_{label}"][:, None]  # type: ignore[literal-required]
         return mask
 
+    def where_loads(self, label: str) -> Tensor:
+        """Frames (B, T) that have that label of the contacts or their forces, which not every frame of a take has."""
+        return self.where(label) & self.batch.get("force_known", self.batch["valid"])
+
 
 def compute_losses(plan: Plan, motion: WorldMotion, truth: Truth, body: Body) -> dict[str, Tensor]:
     """All losses of `LossWeights`, and the error of the limb joints in millimetres."""
@@ -74,15 +82,24 @@ def compute_losses(plan: Plan, motion: WorldMotion, truth: Truth, body: Body) ->
         "camera": _camera_loss(plan, to_true, truth),
         "mpjpe_mm": 1000 * _mean(_length(error[:, :, _LIMBS]), truth.where()).detach(),
     }
+    if plan.physics.spread is not None:
+        losses["spread"] = _spread_loss(plan.physics.spread, plan, motion, to_true, truth)
     if plan.lifted is not None and "points" in truth.batch:
         losses["lifter"] = _lifter_loss(plan.lifted, truth, body)
     return losses
 
 
 def _contact_loss(plan: Plan, truth: Truth) -> Tensor:
-    logits = plan.physics.contact_logits[..., :4]
-    entropy = functional.binary_cross_entropy_with_logits(logits, truth.batch["contact"], reduction="none")
-    return _mean(entropy, truth.where("contact"))
+    """The heels and toes; and, where the network has them, the other supports and whether the ground is level."""
+    entropy = partial(functional.binary_cross_entropy_with_logits, reduction="none")
+    batch, logits = truth.batch, plan.physics.contact_logits
+    loss = _mean(entropy(logits[..., :4], batch["contact"]), truth.where("contact"))
+    if plan.contacts.supports:
+        support = batch.get("support", torch.zeros_like(logits[..., _SUPPORTS]))
+        loss = loss + 2 * _mean(entropy(logits[..., _SUPPORTS], support), truth.where_loads("contact"))
+        is_uneven = level_range(plan.path.ground, plan.fps) > UNEVEN_M
+        loss = loss + 0.5 * _mean(entropy(plan.physics.uneven_logit, is_uneven.to(logits)), truth.where("floor"))
+    return loss
 
 
 def _regularization(plan: Plan, motion: WorldMotion, truth: Truth) -> Tensor:
@@ -90,7 +107,7 @@ def _regularization(plan: Plan, motion: WorldMotion, truth: Truth) -> Tensor:
     logits = plan.physics.contact_logits
     entropy = functional.softplus(logits) - logits * logits.sigmoid()
     residual = _length(motion.residual[..., :3]) + 2 * _length(motion.residual[..., 3:])
-    return _mean(2 * residual + 0.1 * entropy.mean(-1), truth.where())
+    return _mean(2 * residual + 0.025 * entropy.sum(-1), truth.where() & truth.batch.get("force_known", True))
 
 
 def _translation_loss(plan: Plan, motion: WorldMotion, soles: Tensor, to_true: Tensor, truth: Truth) -> Tensor:
@@ -101,6 +118,10 @@ def _translation_loss(plan: Plan, motion: WorldMotion, soles: Tensor, to_true: T
         travel = rotate(to_true[:, :-span], motion.com[:, span:] - motion.com[:, :-span])
         error = travel - (truth.com[:, span:] - truth.com[:, :-span])
         loss = loss + weight * _mean(_length(error), truth.where("world", span=span))
+        if span > 1:  # Footholds are found from the free path's height.
+            rise = plan.path.free[:, span:, 2] - plan.path.free[:, :-span, 2]
+            error = rise - (truth.com[:, span:, 2] - truth.com[:, :-span, 2])
+            loss = loss + 0.7 * weight * _mean(error.abs(), truth.where("world", span=span))
     true_step = truth.soles.diff(dim=1)
     slip = _length(soles.diff(dim=1) @ to_true[:, :-1].mT - true_step)
     planted = true_step.norm(dim=-1) < 0.01
@@ -112,14 +133,33 @@ def _translation_loss(plan: Plan, motion: WorldMotion, soles: Tensor, to_true: T
 
 
 def _force_loss(plan: Plan, motion: WorldMotion, to_true: Tensor, truth: Truth) -> Tensor:
-    loss = motion.com.new_zeros(())
+    """Measured forces count double: the others are only what the motion implies."""
+    loss, batch = motion.com.new_zeros(()), truth.batch
+    frames = (
+        truth.where_loads("force") * (1 + batch.get("force_is_measured", torch.zeros_like(batch["has_force"])))[:, None]
+    )
     proposed = plan.physics.force @ plan.world_from_level.mT * support_from(plan.contact)[..., None]
     for force, weight in ((motion.force, 1.0), (proposed, 0.5)):
         error = force[:, :, :4] @ to_true.detach().mT - truth.batch["force"]
         feet = error.unflatten(2, (2, 2)).sum(3)
         total = 8 * _length(feet).mean(-1) + 3 * _length(error).mean(-1) + 2 * _length(feet.sum(2))
-        loss = loss + weight * _mean(total, truth.where("force"))
+        if plan.contacts.supports and "support_force" in batch:
+            total = total + 2 * _length(force[:, :, _SUPPORTS] @ to_true.detach().mT - batch["support_force"]).sum(-1)
+        loss = loss + weight * _mean(total, frames)
     return loss
+
+
+def _spread_loss(spread: Tensor, plan: Plan, motion: WorldMotion, to_true: Tensor, truth: Truth) -> Tensor:
+    """The likelihood of the errors of the feet's forces and the legs' angles, under Laplace's distribution."""
+    with torch.no_grad():
+        force = (motion.force[:, :, :4] - truth.batch["force"] @ to_true) @ plan.world_from_level
+        force_error = force.unflatten(2, (2, 2)).sum(3).abs()
+        turn = (motion.rotations[:, :, _LEGS].mT @ truth.batch["rotations"][:, :, _LEGS]).unflatten(2, (2, 3))
+        angle_error = small_rotvec(turn)[..., 0].abs()
+    surprise = (torch.cat([force_error, angle_error], dim=-1) + 1e-3) / spread + (spread / 1e-3).log()
+    return 0.2 * (
+        _mean(surprise[..., :3], truth.where_loads("force")) + _mean(surprise[..., 3:], truth.where("rotations"))
+    )
 
 
 def _camera_loss(plan: Plan, to_true: Tensor, truth: Truth) -> Tensor:
