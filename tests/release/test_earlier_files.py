@@ -14,7 +14,7 @@ import dnd
 from dnd import train
 from dnd.cli import main
 from dnd_data.datasets.store import StoredClip
-from dnd_data.mocap import _load_takes
+from dnd_data.labels.take_file import load_takes
 from dnd_models.weights import load_model
 
 
@@ -63,7 +63,7 @@ def test_a_run_resumes(release, tmp_path, monkeypatch, capsys):
 
 def test_prepared_motion_capture_opens(release):
     file = next(release.glob("prepared/train-*.npz"))
-    (take,) = _load_takes(file)
+    (take,) = load_takes(file)
     with np.load(file) as stored:
         rotations = Rotation.from_rotvec(stored["poses"].reshape(-1, 3)).as_matrix()
         np.testing.assert_allclose(take.rotations.reshape(-1, 3, 3), rotations, atol=1e-5)

@@ -50,9 +50,9 @@ def estimates(monkeypatch):
     """Replaces the estimator, where only what surrounds it is tested. Lists the tracks that it was given."""
     tracks = []
 
-    def estimate(track, options, progress):
-        tracks.append(track)
-        return replace(walker(0.5, notices=track.notices), mass=options.mass or 70.0)
+    def estimate(given, wanted, options, progress):
+        tracks.extend(given[index] for index in wanted)
+        return {i: replace(walker(0.5, notices=given[i].notices), mass=options.mass or 70.0) for i in wanted}
 
     monkeypatch.setattr(pipeline, "_estimate", estimate)
     return tracks
@@ -205,7 +205,7 @@ def test_an_accident_while_writing_leaves_the_earlier_result_whole(
 def test_files_of_an_earlier_result_are_pointed_out(command, estimates, monkeypatch):
     command("run walk.npz --out out --no-report --export csv")
     assert "earlier" not in command("run walk.npz --out out --no-report")[1]
-    monkeypatch.setattr(pipeline, "_estimate", lambda *_: walker(0.7))
+    monkeypatch.setattr(pipeline, "_estimate", lambda *_: {0: walker(0.7)})
     assert "earlier, different result: motion.csv" in command("run walk.npz --out out --no-report")[1]
 
 

@@ -49,13 +49,15 @@ def weights(motion):
     return motion.grf[..., 2].sum(1) / (MASS * G)
 
 
-def assert_physical(motion):
+def assert_physical(motion, unexplained=0.06):
+    """`unexplained` bounds the mean moment that nothing gives, in N·m/kg."""
     assert newton_error(motion) < 1e-6
-    torques, moment, com = against_pinocchio(motion)
+    torques, moment, com, residual = against_pinocchio(motion)
     assert torques < 0.01
     assert moment < 0.1
     assert com < 1e-6
-    assert motion.grf[..., 2].min() >= 0
+    assert residual / motion.mass < unexplained
+    assert motion.grf[:, :4, 2].min() >= 0
     assert np.linalg.norm(motion.residual[:, :3], axis=-1).mean() < 0.05 * MASS * G
 
 
@@ -124,7 +126,7 @@ def test_a_person_who_sits_on_something_is_unreliable():
     rotations[:, [1, 2]], rotations[:, [4, 5]] = quarter.T, quarter
     motion = run(replace(track, rotations=rotations))
     assert motion.reliable.mean() < 0.1
-    assert any("other than a flat floor" in notice for notice in motion.notices)
+    assert any("moments do not balance" in notice for notice in motion.notices)
 
 
 def test_someone_seen_too_briefly_is_refused():

@@ -7,8 +7,7 @@ from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
-from dnd.inputs.people import choose_people, describe_person
-from dnd.options import AnyPath, Backbone, CameraMode, Options, Person
+from dnd.options import AnyPath, Backbone, CameraMode, LoadPlace, Options, Person
 from dnd_data.errors import InputError
 from dnd_data.motion import Motion
 from dnd_data.records import KeypointTrack, Track
@@ -27,6 +26,10 @@ class _Settings(TypedDict, total=False):
     detector: AnyPath | None
     smpl: AnyPath | None
     static_trial: AnyPath | None
+    markers: AnyPath | None
+    load: float | None
+    load_on: LoadPlace
+    load_during: tuple[float, float] | None
     backbone: Backbone
     backbone_weights: AnyPath | None
 
@@ -50,7 +53,8 @@ def run(
         focal: the camera's focal length, in pixels.
         fps: the rate at which it was recorded, where the file has none or a wrong one.
         camera: "static" if it stood still, "moving" if not; "auto" finds out.
-        checkpoint, detector, smpl, static_trial, backbone, backbone_weights: as the flags of `dnd run`.
+        load: a carried weight in kilograms, `load_on` the "hands", "back" or "shoulders", `load_during` (start, end) s.
+        checkpoint, detector, smpl, static_trial, markers, backbone, backbone_weights: as the flags of `dnd run`.
 
     Raises:
         InputError: a file cannot be used. The message names the file, the cause and the remedy.
@@ -91,15 +95,15 @@ def find_people(
 
 def estimate_people(tracks: list[Track], options: Options, *, progress: bool = False) -> dict[int, Motion | InputError]:
     """Each chosen person's motion, or why there is none, by their number. Raises `InputError` if nobody has one."""
-    results: dict[int, Motion | InputError] = {}
-    for number, track in choose_people(tracks, options.person).items():
-        if len(tracks) > 1:
-            notice = f"This is person {number} of {len(tracks)}, {describe_person(track)}."
-            track = replace(track, notices=(notice, *track.notices))
-        try:
-            results[number] = _estimate(track, options, progress)
-        except InputError as error:
-            results[number] = error
+    from dnd.inputs.people import choose_people, describe_person
+
+    numbers, tracks = list(choose_people(tracks, options.person)), list(tracks)
+    for number in numbers if len(tracks) > 1 else ():
+        track = tracks[number - 1]
+        notice = f"This is person {number} of {len(tracks)}, {describe_person(track)}."
+        tracks[number - 1] = replace(track, notices=(notice, *track.notices))
+    estimates = _estimate(tracks, [number - 1 for number in numbers], options, progress)
+    results = {index + 1: result for index, result in estimates.items()}
     errors = [result for result in results.values() if isinstance(result, InputError)]
     if len(errors) == len(results):
         raise errors[0]
@@ -111,6 +115,8 @@ def _watch(path: Path, options: Options, progress: bool, on_frame: FrameListener
 
     if options.static_trial is not None:
         raise InputError(path, "a video has no markers, so a static trial cannot apply", "Leave --static-trial out")
+    if options.markers is not None:
+        raise InputError(path, "a video has no markers, so their labels cannot apply", "Leave --markers out")
     _check_models(options)
     settings = {"fps": options.fps, "focal_px": options.focal, "camera": options.camera, "detector": options.detector}
     return list(read_video(path, **settings, progress=progress, on_frame=on_frame))  # type: ignore[arg-type]
@@ -139,7 +145,12 @@ def _read(path: Path, options: Options) -> list[Track]:
     if options.backbone == "hybrik":
         raise InputError(path, "HybrIK needs images, and this is no video", "Leave --backbone out")
     tracks = read_tracks(
-        path, fps=options.fps, body=load_body(options.smpl), static_trial=options.static_trial, focal_px=options.focal
+        path,
+        fps=options.fps,
+        body=load_body(options.smpl),
+        static_trial=options.static_trial,
+        focal_px=options.focal,
+        markers=options.markers,
     )
     return [_with_camera(track, options) for track in tracks]
 
@@ -153,16 +164,20 @@ def _with_camera(track: Track, options: Options) -> Track:
     return replace(track, camera_is_still=options.camera == "static")
 
 
-def _estimate(track: Track, options: Options, progress: bool) -> Motion:
-    from dnd.estimate import estimate
+def _estimate(
+    tracks: list[Track], wanted: list[int], options: Options, progress: bool
+) -> dict[int, Motion | InputError]:
+    from dnd.estimate import estimate_together
     from dnd_data.body import load_body
 
     body = load_body(options.smpl)
-    if options.backbone == "hybrik" and isinstance(track, KeypointTrack):
+    for index in wanted if options.backbone == "hybrik" else ():
         from dnd.inputs.hybrik_track import backbone_track, load_backbone
 
-        backbone = load_backbone(options.backbone_weights)
-        track = backbone_track(track, track.source, backbone, body=body, fps=options.fps, progress=progress)
-    return estimate(
-        track, body=body, mass=options.mass, height=options.height, checkpoint=options.checkpoint, progress=progress
-    )
+        if isinstance(track := tracks[index], KeypointTrack):
+            backbone = load_backbone(options.backbone_weights)
+            tracks[index] = backbone_track(track, track.source, backbone, body=body, fps=options.fps, progress=progress)
+    return estimate_together(
+        tracks, wanted, body=body, mass=options.mass, height=options.height, load=options.carried,
+        checkpoint=options.checkpoint, progress=progress,
+    )  # fmt: skip

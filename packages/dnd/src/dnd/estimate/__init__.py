@@ -1,5 +1,5 @@
 """From one person's track to their motion and forces."""
 
-from dnd.estimate.run import estimate
+from dnd.estimate.run import estimate, estimate_together
 
-__all__ = ["estimate"]
+__all__ = ["estimate", "estimate_together"]

@@ -44,7 +44,10 @@ def measure_shape(stretches: list[Stretch], lifter: Lifter, body: Body) -> Tenso
     limbs, wanted = [], MEASURED_FRAMES
     for stretch in sorted(stretches, key=lambda stretch: stretch.rows.start - stretch.rows.stop):
         if wanted > 10 and isinstance(stretch.given, Keypoints):
-            limbs.append(lifter(_start(stretch.given, wanted), _start(stretch.camera, wanted), body).limb_joints[0])
+            given = _start(stretch.given, wanted)
+            lifted = lifter(given, _start(stretch.camera, wanted), body).limb_joints[0]
+            ever_seen = given.seen[0, :, : len(LIMB_JOINTS)].amax(0) > 0
+            limbs.append(torch.where(ever_seen[:, None], lifted, torch.nan))
             wanted -= len(limbs[-1])
     joints = limbs[0].new_full((sum(map(len, limbs)), 24, 3), torch.nan)
     joints[:, list(LIMB_JOINTS)] = torch.cat(limbs)

@@ -28,6 +28,20 @@ class Stretch:
     """Of the model's clock, which starts at the first of the rows."""
     given: Keypoints | InitialMotion
     camera: Camera
+    at: np.ndarray
+    """(T,), the input's row, with its fraction, of each of the model's frames."""
+
+    def __len__(self) -> int:
+        return self.rows.stop - self.rows.start
+
+    @property
+    def frames_of_rows(self) -> np.ndarray:
+        """The model's frame, with its fraction, of each of the rows."""
+        return np.arange(len(self)) / (self.at[1] - self.at[0])
+
+    def on_rows(self, values: np.ndarray) -> np.ndarray:
+        """For each of the rows, the nearest frame's of `values` (T, ...)."""
+        return values[np.rint(self.frames_of_rows).astype(int).clip(max=len(values) - 1)]
 
 
 def seen_points(track: KeypointTrack) -> np.ndarray:
@@ -79,7 +93,8 @@ def prepare(track: Track, rows: slice, model_fps: float) -> Stretch:
         if camera.in_world:
             rotation, position = camera.rotation[0, 0].numpy(), camera.position[0].numpy()
             rotations[:, 0], pelvis = rotation.T @ rotations[:, 0], (pelvis - position) @ rotation
-        return Stretch(rows, fps, InitialMotion(_batch(rotations), _batch(pelvis), _batch(track.betas)), camera)
+        poses = InitialMotion(_batch(rotations), _batch(pelvis), _batch(track.betas))
+        return Stretch(rows, fps, poses, camera, rows.start + at)
 
     rays = None if track.rays is None else track.rays[rows]
     points = np.where(seen_points(track)[rows, :, None], track.points[rows], np.nan)
@@ -91,7 +106,7 @@ def prepare(track: Track, rows: slice, model_fps: float) -> Stretch:
             (filled[..., :3] - camera.position[0, :, None].numpy()) @ camera.rotation[0, 0].numpy()
         )
     given = Keypoints(_batch(filled[..., :3]), _batch(filled[..., 3:]), _batch(seen), torch.tensor([rays is not None]))
-    return Stretch(rows, fps, given, camera)
+    return Stretch(rows, fps, given, camera, rows.start + at)
 
 
 def _camera(track: Track, rows: slice, at: np.ndarray, hips: np.ndarray) -> Camera:
