@@ -134,6 +134,7 @@ def test_the_index_keeps_glitches_and_other_supports_out(tmp_path):
     rows = ["file,split,support,glitch", "a.bvh,train,feet,0", "b.bvh,train,other,0", "c.bvh,test,feet,1"]
     (tmp_path / "index.csv").write_text("\n".join(rows))
     assert [file.path.name for file in list_mocap(tmp_path)] == ["a.bvh"]
+    assert [file.on_flat_ground for file in list_mocap(tmp_path, other_supports=True)] == [True, False]
     (tmp_path / "index.csv").write_text("file,split\na.bvh,val")
     with pytest.raises(InputError, match="'val'"):
         list_mocap(tmp_path)

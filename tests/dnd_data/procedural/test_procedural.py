@@ -12,6 +12,7 @@ from support.captured import posed
 
 from dnd_data import procedural
 from dnd_data.body import load_body
+from dnd_data.body.points import support_points
 from dnd_data.names import CONTACT_JOINTS, GRAVITY
 
 FPS = 30.0
@@ -20,6 +21,7 @@ TAKES = [(kind, seed) for kind in ON_THE_FLOOR for seed in range(3)]
 SOLE = 0.04 * np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(8) * np.pi / 4])  # Around each point.
 
 
+@cache
 def make(kind, seed, seconds=6.0, fps=FPS):
     rng = np.random.default_rng(seed)
     return getattr(procedural, kind)(load_body(), rng.standard_normal(10), rng, seconds=seconds, fps=fps)
@@ -87,3 +89,50 @@ def test_a_seed_fixes_the_motion_at_any_rate(kind):
     slow, fast = (make(kind, 5, seconds=1.5, fps=fps) for fps in (20.0, 60.0))
     assert (len(slow), len(fast), slow.frame) == (30, 90, "world")
     np.testing.assert_allclose(slow.rotations, fast.rotations[::3], atol=1e-9)
+
+
+def outside_of(points, take, frames):
+    """How far the centre of pressure lies outside the outline around `points` (T, P, 3), NaN for those not in use."""
+    distances = []
+    for force, moment, places in zip(take.force[frames], take.moment[frames], points[frames], strict=True):
+        edges = ConvexHull((places[np.isfinite(places[:, 0]), None, :2] + SOLE).reshape(-1, 2)).equations
+        distances.append((edges @ [-moment[1] / force[2], moment[0] / force[2], 1]).max())
+    return np.array(distances)
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("sit", 0), ("sit", 1), ("sit", 2), ("kneel", 1), ("kneel", 3)])
+def test_off_the_seat_or_the_knee_the_feet_alone_balance_the_body(kind, seed):
+    take, free = mechanics(kind, seed), ~make(kind, seed).support[1:-1].any(1)
+    assert 0.15 < free.mean() < 0.9
+    assert np.quantile(outside_of(np.where(take.soles[..., 2:] < 0.015, take.soles, np.nan), take, free), 0.95) < 0.01
+    assert take.soles[..., 2].min() > -1e-3 and take.force[:, 2].min() > 0.3
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("sit", 3), ("kneel", 1), ("hang", 1), ("hang", 6), ("hang", 13)])
+def test_a_support_stays_where_it_is(kind, seed):
+    track = make(kind, seed)
+    skeleton = load_body().skeleton(torch.from_numpy(track.betas))
+    points = support_points(skeleton, *map(torch.from_numpy, posed(track))).numpy()
+    held = track.support[1:] & track.support[:-1]
+    assert held.sum() > 20
+    assert np.linalg.norm(np.diff(points, axis=0), axis=-1)[held].mean() < 0.0015
+    assert np.abs(points[:, 3:, 2][track.support[:, 3:]]).max(initial=0) < 0.03
+
+
+@pytest.mark.parametrize("seed", [1, 6, 13])
+def test_whoever_hangs_is_under_or_over_their_hands(seed):
+    track, take = make("hang", seed), mechanics("hang", seed)
+    hanging = track.support[1:-1, 1:3].all(1) & (take.soles[..., 2].min(1) > 0.04)
+    hands = posed(track)[1][1:-1, 22:].mean(1)
+    assert hanging.sum() > 30
+    assert np.linalg.norm((take.com - hands)[hanging, :2], axis=1).max() < 0.06
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_drop_jump_falls_freely_from_its_box(seed):
+    take, floor = mechanics("drop_jump", seed), make("drop_jump", seed).floor[1:-1]
+    clearance = take.soles[..., 2].min(1) - floor
+    flying = np.convolve(clearance > 0.01, np.ones(3), "same") == 3
+    assert floor.max() > 0.1 and floor[-1] == pytest.approx(0) and clearance.min() > -2e-3
+    assert np.abs(take.force[flying]).max() < 0.02
+    assert 2 < take.force[:, 2].max() < 5.5

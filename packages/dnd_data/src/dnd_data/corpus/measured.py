@@ -19,7 +19,7 @@ from dnd_data.labels.takes import labelled, sole_points, unlabelled
 from dnd_data.names import GRAVITY, KEYPOINT_NAMES
 
 _LEG_PARTS, _ARM_PARTS = ("hip", "knee", "ankle", "heel", "foot_index"), ("shoulder", "elbow", "wrist")
-_LOADED = 0.04  # Body weights.
+_LOADED, _SCORED_LOAD = 0.04, 0.05  # Body weights.
 _LAYOUT = "See docs/body.md for the layout of force-plate trials"
 
 
@@ -78,6 +78,22 @@ def measured_take(trial: PlateTrial, body: Body, fps: float, rng: np.random.Gene
         kind="plates",
         markers=_as_keypoints(points) @ tilt.T + shift,
     )
+
+
+def label_errors(measured: list[Take], made: list[Take]) -> dict[str, float]:
+    """Mean errors of `made` labels, over the feet that either loads with 5% of body weight, in percent of it.
+
+    They are of each foot's vertical and horizontal force, and of the vertical force on its toe. That of `contact` is
+    the percentage of all feet and frames in which it disagrees with the plates.
+    """
+    known = torch.cat([take.force_known for take in measured])
+    truth, force = (torch.cat([t.force for t in takes])[known].unflatten(1, (2, 2)) for takes in (measured, made))
+    down = torch.cat([take.contact for take in made])[known].unflatten(1, (2, 2)).any(-1)
+    truly_down = truth[..., 2].sum(-1) > _SCORED_LOAD
+    error = (force - truth)[truly_down | (force[..., 2].sum(-1) > _SCORED_LOAD)]
+    errors = {"vertical": error[..., 2].sum(1).abs(), "horizontal": error[..., :2].sum(1).norm(dim=-1)}
+    errors |= {"toe": error[:, 1, 2].abs(), "contact": (down != truly_down).float()}
+    return {name: 100 * float(values.mean()) for name, values in errors.items()}
 
 
 def _as_keypoints(points: Pairs) -> torch.Tensor:

@@ -1,1 +1,1 @@
-"""Contacts and forces that clean motion implies, for training."""
+"""Contacts, supports and forces that clean motion implies, for training."""

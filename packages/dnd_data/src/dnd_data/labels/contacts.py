@@ -9,7 +9,8 @@ CONTACT_HEIGHT_M = 0.04
 CONTACT_SPEED_M_S = 0.4
 SLIP_PER_BODY_SPEED = 0.1  # A runner's planted foot moves more than a walker's.
 _LOWEST_STEP_M = 0.08
-SOLE_GIVE_M, SOLE_FADE_M, END_FADE_M, SPEED_FADE = 0.02, 0.02, 0.02, 1.0
+_SOLE_GIVE_M, _END_GIVE_M = 0.02, 0.015  # How far a loaded foot may seem to be above the surface, or its other end.
+_FADE_M = 0.02
 
 
 def point_speed(points: np.ndarray, fps: float) -> np.ndarray:
@@ -63,9 +64,9 @@ def readiness(points: np.ndarray, fps: float, surface: np.ndarray | float = 0.0)
     height = (points[..., 2] - surface).reshape(-1, 2, 2)
     foot_height = height.min(-1, keepdims=True)
     speed = (point_speed(points, fps) / speed_limit(points, fps)).reshape(-1, 2, 2).min(-1, keepdims=True)
-    low = np.exp(-((np.maximum(foot_height - SOLE_GIVE_M, 0) / SOLE_FADE_M) ** 2))
-    lower_end = np.exp(-((np.maximum(height - foot_height - 0.015, 0) / END_FADE_M) ** 2))
-    slow = np.exp(-((speed / SPEED_FADE) ** 2))
+    low = np.exp(-((np.maximum(foot_height - _SOLE_GIVE_M, 0) / _FADE_M) ** 2))
+    lower_end = np.exp(-((np.maximum(height - foot_height - _END_GIVE_M, 0) / _FADE_M) ** 2))
+    slow = np.exp(-(speed**2))
     return (low * lower_end * slow).reshape(-1, 4)
 
 

@@ -62,7 +62,7 @@ def _aim_at_body(arms: np.ndarray) -> np.ndarray:
 
 
 def _balancing_loads(arms: np.ndarray, wrench: np.ndarray, ready: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """Vertical forces (T, 2, 2) on each foot's heel and toe that balance the moment, smoothed."""
+    """Vertical forces (T, 4) on the heels and toes that balance the moment, frame by frame."""
     # A foot is wider than its two points, so the moment is only known to a few centimetres.
     forces = rbdyn.distribute_wrench(
         torch.from_numpy(arms),

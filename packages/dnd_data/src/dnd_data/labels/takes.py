@@ -85,12 +85,12 @@ def reshaped(take: Take, body: Body, rng: np.random.Generator) -> Take:
     noise = torch.from_numpy(rng.standard_normal(10)).float()
     kept = torch.tensor([0.0, 0.0, 0.0, 0.5, 0.5, 0.3, 0.3, 0.3, 0.3, 0.3]) * rng.uniform(0, 2)
     betas = kept * take.betas + noise * torch.tensor([1.1, 1.0, 1.0] + [0.8] * 7)
-    rotations = take.rotations @ random_posture(rng)
+    rotations = take.rotations @ _random_posture(rng)
     pelvis = _replant(take, body.skeleton(take.betas), body.skeleton(betas), rotations)
     return replace(take, rotations=rotations, pelvis=pelvis, betas=betas)
 
 
-def random_posture(rng: np.random.Generator) -> Tensor:
+def _random_posture(rng: np.random.Generator) -> Tensor:
     """(24, 3, 3): a person's own constant turn of each joint."""
     spread = np.array([POSTURE_SPREAD.get(name.split("_")[-1], (0.0, 0.0, 0.0)) for name in JOINT_NAMES])
     return roma.rotvec_to_rotmat(torch.from_numpy(rng.normal(0, spread) * rng.uniform(0, 1.3)).float())
