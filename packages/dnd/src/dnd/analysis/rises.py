@@ -12,7 +12,7 @@ from dnd_data.geometry.signals import runs
 SEATED_BODY_WEIGHTS = 0.2
 SEAT_OFF_BODY_WEIGHTS = 0.05
 BRIEFEST_SITTING_S = 0.1
-BEHIND_ANKLES = 0.14  # Of the leg's length: the centre of mass is then well behind the heels.
+BEHIND_ANKLES = 0.1  # Of the leg's length: the centre of mass is then behind the heels.
 SEATED_KNEE_DEG = 55.0
 STANDING_KNEE_DEG = 40.0
 LOWEST_SEAT = 0.2  # The hips above the ankles, in leg lengths. Lower is the floor.
