@@ -2,6 +2,7 @@ import av
 import numpy as np
 import pytest
 from support.known_motion import MASS, body, walker, with_absence
+from support.known_movements import with_contact
 
 from dnd.exports.overlay import write_overlay
 from dnd.video.h264 import H264Writer
@@ -12,7 +13,8 @@ INTRINSICS = np.array([[600.0, 0, 320], [0, 600, 240], [0, 0, 1]])
 
 
 def test_the_body_and_its_force_are_drawn_where_the_camera_sees_them(tmp_path):
-    motion = with_absence(walker(0.6, intrinsics=INTRINSICS), 0, 3)
+    motion = walker(0.6, intrinsics=INTRINSICS)
+    motion = with_absence(with_contact(motion, "back_load", motion.com - [0.5, 0, 0], [0, 0, -300]), 0, 3)
     with H264Writer(tmp_path / "green.mp4", motion.fps, SIZE, 640, {"preset": "ultrafast"}) as writer:
         for _ in range(len(motion)):
             writer.add(np.full((*SIZE[::-1], 3), GREEN, np.uint8))
@@ -37,3 +39,4 @@ def test_the_body_and_its_force_are_drawn_where_the_camera_sees_them(tmp_path):
     arrow = np.average(points, axis=0, weights=force[:, 2]) + 0.95 * force.sum(0) / (MASS * GRAVITY)
     red, _, blue = colour_at(arrow)
     assert blue > red + 100
+    assert colour_at(motion.com[row] - [0.5, 0, 0.38]) == pytest.approx((142, 68, 173), abs=40)
