@@ -2,9 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 # Where torch comes from. On Linux, https://download.pytorch.org/whl/cpu saves gigabytes of CUDA.
 TORCH_INDEX ?=
-# An experiment in experiments/, then any variants: EXP="3dpw no_ifc".
-EXP ?= mocap
 ARGS ?=
+# The open motion capture is looked for in the checkout, then beside it.
+MOCAP := $(firstword $(wildcard data/mocap ../shared/data/mocap))
+HAS_DATA := $(MOCAP)$(DATA)$(filter --data --data=% --data.root% --data.init_args.root% --config% -c,$(ARGS))
+# An experiment in experiments/, then any variants: EXP="3dpw no_ifc".
+EXP ?= $(if $(HAS_DATA),mocap,procedural)
 SWEEP ?= learning_rate
 
 BIN := $(VENV)/bin
@@ -12,8 +15,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint requirements.lock
 VARIANTS := no_ifc no_pct no_attention expected_contact accnet velnet no_planner no_force_labels
 # A variant on its own is an ablation on the open motion capture.
 STACK := $(if $(filter $(VARIANTS),$(firstword $(EXP))),mocap ablation,$(if $(filter ablation,$(firstword $(EXP))),mocap)) $(EXP)
-# The open motion capture is looked for in the checkout, then beside it.
-DATA ?= $(if $(filter mocap,$(firstword $(STACK))),$(firstword $(wildcard data/mocap ../shared/data/mocap)))
+DATA ?= $(if $(filter mocap,$(firstword $(STACK))),$(MOCAP))
 SPACE := $(subst ,, )
 RUN ?= runs/$(subst $(SPACE),-,$(strip $(EXP)))
 CONFIGS := $(foreach name,base $(STACK),--config experiments/$(name).yaml) --trainer.default_root_dir "$(RUN)"
@@ -34,6 +36,10 @@ lint: $(VENV)/.development
 	$(BIN)/lint-imports
 
 train: $(VENV)/.installed
+ifeq ($(origin EXP) $(EXP),file procedural)
+	@echo "There is no motion capture in data/mocap, so this trains a small model briefly on procedural motion."
+	@echo "That shows that training works, and makes no useful model. Name a folder of BVH files with DATA=."
+endif
 	$(BIN)/python -m dnd.train fit $(CONFIGS) $(ARGS)
 
 eval: $(VENV)/.installed
