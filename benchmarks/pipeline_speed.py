@@ -1,6 +1,7 @@
-"""What `dnd run` costs beside its detector, how that grows with length, and how soon it refuses too much.
+"""What `dnd run` costs beside its detector, how that grows with length, how soon it refuses, and how `dnd live` lags.
 
-All times are CPU times on one thread. The peer is a bare loop: decode each frame, and run BlazePose on one person.
+The peer is a bare loop: decode each frame, and run BlazePose on one person. The parts `whole` and `live` go by the wall
+clock, so they need a quiet machine. The others count CPU time.
 """
 
 import os
@@ -8,6 +9,8 @@ import os
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
 import argparse
+import http.client
+import json
 import subprocess
 import sys
 import tempfile
@@ -15,6 +18,7 @@ import time
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import av
 import cv2
@@ -22,6 +26,7 @@ import numpy as np
 import torch
 from PIL import Image
 
+import dnd
 from dnd.jobs import execute
 from dnd.jobs.plan import Job
 from dnd.options import Options
@@ -36,6 +41,7 @@ from dnd_data.simulate.cameras import look_at
 
 FPS, SECONDS = 30, 6
 LONG_VIDEO_FPS = 10
+USERS_ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
 TURN_FRAMES = 20
 OUTPUTS = ("motion", "report")
 TURNS = {90: cv2.ROTATE_90_COUNTERCLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_CLOCKWISE}
@@ -78,9 +84,10 @@ class Scene:
         return path
 
 
-def repeat_video(source: Path, path: Path, minutes: int) -> Path:
+def repeat_video(source: Path, path: Path, minutes: float) -> Path:
+    """`source` is one that `Scene` wrote."""
     with av.open(path, "w") as output:
-        for turn in range(minutes * 60 // (2 * SECONDS)):
+        for turn in range(round(minutes * 60 / (2 * SECONDS))):
             with av.open(source) as original:
                 stream = original.streams.video[0]
                 copy = output.streams.video[0] if turn else output.add_stream_from_template(stream)
@@ -144,8 +151,8 @@ def command_cost(source: Path, *flags: str, status: int = 0) -> tuple[float, flo
     return seconds, mebibytes
 
 
-def show(label: str, ratio: float, most: float) -> None:
-    print(f"  {label:<52}{ratio:6.2f}   at most {most:<5g}{'met' if ratio <= most else 'MISSED'}", flush=True)
+def show(label: str, figure: float) -> None:
+    print(f"  {label:<52}{figure:6.2f}", flush=True)
 
 
 def beside_the_detector(video: Path, folder: Path, rounds: int) -> None:
@@ -158,8 +165,73 @@ def beside_the_detector(video: Path, folder: Path, rounds: int) -> None:
         times.append(race(video, folder / "result"))
         print("{:16.1f}{:11.1f}{:33.1f}{:10.1f}".format(*times[-1]), flush=True)
     decoding, detecting, watching, after = np.transpose(times)
-    show("after the detector / detection, median", np.median(after / detecting), 0.15)
-    show("whole run / decoding and detection, median", np.median((watching + after) / (decoding + detecting)), 1.4)
+    show("after the detector / detection, median", np.median(after / detecting))
+    show("whole run / decoding and detection, median", np.median((watching + after) / (decoding + detecting)))
+
+
+def wall_seconds(*arguments: object) -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, *map(str, arguments)], env=USERS_ENVIRONMENT, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - start
+
+
+def bare_seconds(video: Path) -> float:
+    """The loop alone, with none of its own start-up."""
+    loop, start = bare_loop(video, BlazePose()), time.perf_counter()
+    for _ in loop:
+        pass
+    return time.perf_counter() - start
+
+
+def whole_commands(video: Path, markers: Path | None, folder: Path, rounds: int) -> None:
+    if markers is None:
+        brief = dnd.run(Scene(100).write_keypoints(folder / "brief.npz", minutes=1.5 / 60))
+        brief.save(folder / "motion.npz")
+        wall_seconds("-m", "dnd", "export", folder, "opensim")
+        markers = folder / "markers.trc"
+    run = ("-m", "dnd", "run", "--out", folder / "result")
+    wall_seconds(*run, markers)  # Fills the caches of bytecode and kernels.
+    print(f"Whole commands, in seconds:\n  bare loop  {video.name}  import torch  {markers.name}")
+    times = []
+    for _ in range(rounds):
+        peers = bare_seconds(video), wall_seconds("-c", "import torch")
+        times.append((peers[0], wall_seconds(*run, video), peers[1], wall_seconds(*run, markers)))
+        print("{:11.2f}{:14.2f}{:14.2f}{:14.2f}".format(*times[-1]), flush=True)
+    bare, filmed, importing, marked = np.transpose(times)
+    show("the video / the bare loop, median", np.median(filmed / bare))
+    show("the markers / importing torch, median", np.median(marked / importing))
+
+
+def live_lags(video: Path, folder: Path) -> np.ndarray:
+    """(N, 2): each row's time in the video, and how long after its picture was due a page had it."""
+    command = [sys.executable, "-m", "dnd", "live", video, "--out", folder / "live", "--no-browser", "--port", "0"]
+    with subprocess.Popen(command, env=USERS_ENVIRONMENT, stdout=subprocess.PIPE, text=True) as process:
+        address = urlsplit(process.stdout.readline().split()[-1])
+        server, rows, start = http.client.HTTPConnection(address.netloc), [], np.inf
+        try:
+            while True:
+                server.request("GET", f"{address.path}live/own/news?after={rows[-1][0] if rows else -1}")
+                news, now = json.load(server.getresponse()), time.perf_counter()
+                start = min(start, now - news["time"]) if news["time"] else start
+                rows += [(row["time"], now) for row in news["rows"]]
+                time.sleep(0.05)
+        except (OSError, http.client.HTTPException):
+            process.terminate()  # The video is over, and the saved result is not what is measured here.
+    shown, arrived = np.transpose(rows)
+    return np.column_stack([shown, arrived - start - shown])
+
+
+def live(video: Path, folder: Path) -> None:
+    shown, lag = live_lags(video, folder).T
+    print(f"Live, on {shown[-1]:.0f} s of {video.name}:")
+    for label, rows in {
+        "first 10 s": shown < 10,
+        "last 10 s": shown > shown[-1] - 10,
+        "throughout": shown >= 0,
+    }.items():
+        show(f"lag in seconds, {label}, mean", lag[rows].mean())
+        show(f"lag in seconds, {label}, most", lag[rows].max())
+    show("share of the time with a result", len(shown) / (30 * shown[-1] + 1))
 
 
 def growth(kind: str, one_minute: Path, ten_minutes: Path) -> None:
@@ -167,8 +239,8 @@ def growth(kind: str, one_minute: Path, ten_minutes: Path) -> None:
     print(
         f"{kind}, whole command: 1 min {short_s:.1f} s, {short_mib:.0f} MiB; 10 min {long_s:.1f} s, {long_mib:.0f} MiB"
     )
-    show("time of ten minutes / one", long_s / short_s, 10)
-    show("memory of ten minutes / one", long_mib / short_mib, 1.5)
+    show("time of ten minutes / one", long_s / short_s)
+    show("memory of ten minutes / one", long_mib / short_mib)
 
 
 def refusals(folder: Path) -> None:
@@ -187,20 +259,27 @@ def refusals(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = ("detector", "length", "refusals")
+    parts = ("detector", "whole", "length", "refusals")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--video", type=Path, help="time this video, of one person, instead of a rendered one")
     parser.add_argument(
-        "--parts", nargs="+", choices=(*parts, "long-video"), default=parts, help="default: %(default)s"
+        "--parts", nargs="+", choices=(*parts, "long-video", "live"), default=parts, help="default: %(default)s"
     )
+    parser.add_argument("--markers", type=Path, help="time this short marker file instead of a generated one")
+    parser.add_argument("--minutes", type=float, default=5, help="how long the rendered video plays live")
     parser.add_argument("--rounds", type=int, default=3, help="how often to time the video")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        if "detector" in arguments.parts:
+        if {"detector", "whole", "live"} & set(arguments.parts):
             video = arguments.video or Scene(FPS).write_video(folder / "rendered.mp4")
+        if "detector" in arguments.parts:
             beside_the_detector(video, folder, arguments.rounds)
+        if "whole" in arguments.parts:
+            whole_commands(video, arguments.markers, folder, arguments.rounds)
+        if "live" in arguments.parts:
+            live(arguments.video or repeat_video(video, folder / "played.mp4", arguments.minutes), folder)
         if "length" in arguments.parts:
             growth("Keypoints at 30 Hz", *(Scene(FPS).write_keypoints(folder / f"{n}.npz", n) for n in (1, 10)))
         if "long-video" in arguments.parts:

@@ -2,7 +2,7 @@
 
 Each page runs from top to bottom in a folder with `sample_files` and a result in out/walk. Python blocks are executed.
 In shell blocks, `dnd` lines are executed, and `make` lines given to `make -n`. A block under the comment
-`<!-- not run: REASON -->` is only parsed.
+`<!-- not run: REASON -->` is only parsed, and so is `dnd app`, which would never end.
 """
 
 import glob
@@ -46,7 +46,7 @@ def run_shell(block, execute):
         if program == "make":
             answer = subprocess.run(["make", "-n", *arguments], cwd=ROOT, capture_output=True, text=True)
             assert answer.returncode == 0, f"{line}\n{answer.stderr}"
-        elif program == "dnd" and execute:
+        elif program == "dnd" and execute and arguments[:1] != ["app"]:
             expanded = [name for word in arguments for name in sorted(glob.glob(word)) or [word]]  # noqa: PTH207
             assert main(expanded) == 0, line
         elif program == "dnd":
@@ -88,11 +88,12 @@ def test_the_links_lead_somewhere(page):
     assert broken == []
 
 
-def test_every_flag_is_documented(capsys):
-    for command in ("run", "export"):
+@pytest.mark.parametrize(("page", "commands"), [("cli.md", ("run", "export", "compare")), ("app.md", ("app", "live"))])
+def test_every_flag_is_documented(page, commands, capsys):
+    for command in commands:
         main([command, "--help"])
     flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--help"}
-    assert flags <= set(re.findall(r"--[a-z-]+", prose(ROOT / "docs" / "cli.md")))
+    assert flags <= set(re.findall(r"--[a-z-]+", (ROOT / "docs" / page).read_text(encoding="utf-8")))
 
 
 def test_every_file_and_array_is_documented(samples):

@@ -11,7 +11,8 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from dnd.cli import commands
+from dnd import cli
+from dnd.cli.printing import BAD_INPUT, SUCCESS
 from dnd.video.detector_files import load_weights
 from dnd.video.focal import PHONE_FOCAL_PER_LONG_SIDE
 from dnd.video.h264 import H264Writer
@@ -57,14 +58,14 @@ def main(arguments: list[str] | None = None) -> int:
         film(clip, body, track)
     except (InputError, OSError) as error:
         print(f"dnd: {error}", file=sys.stderr)
-        return commands.BAD_INPUT
+        return BAD_INPUT
 
     height = float(body.height(torch.from_numpy(track.betas)))
     command = ["run", str(clip), "--out", str(options.out), "--mass", f"{STANDARD_MASS:g}", "--height", f"{height:.2f}"]
     command += ["--detector", str(options.detector)] if options.detector else []
     print("dnd", *command, flush=True)
-    status = commands.main(command)
-    if status == commands.SUCCESS:
+    status = cli.main(command)
+    if status == SUCCESS:
         travel = np.linalg.norm(track.pelvis[-1, :2] - track.pelvis[0, :2])
         print(f"For comparison, the rendered person ends {travel:.1f} m from where they began.")
     return status

@@ -22,10 +22,14 @@ class Job:
     outputs: tuple[str, ...]
     """Keys of `OUTPUT_FILES`."""
     in_batch: bool = False
+    forces: Path | None = None
+    """Measured ones, to check against."""
+    title: str | None = None
+    """What the summary and the report call the input, if not by its file's name."""
 
     @property
     def name(self) -> str:
-        return self.source.absolute().name
+        return self.title or self.source.absolute().name
 
     def folder_of(self, person: int) -> Path:
         return self.folder / f"person_{person}" if self.options.person == "all" else self.folder
@@ -79,3 +83,9 @@ def check_not_overwritten(source: Path, folder: Path, outputs: tuple[str, ...]) 
     for target in (folder / name for output in outputs for name in OUTPUT_FILES[output]):
         if target.exists() and source.exists() and target.samefile(source):
             raise InputError(source, "the result would replace this input", "Give --out another folder")
+
+
+def check_named_files(options: Options) -> None:
+    for name, file in options.files.items():
+        if not Path(file).exists():
+            raise InputError(file, "there is no such file", f"Check the path after --{name.replace('_', '-')}")

@@ -36,12 +36,18 @@ def is_finished(job: Job) -> bool:
     try:
         receipt = json.loads((job.folder / RECEIPT_NAME).read_text(encoding="utf-8"))
         return (
-            receipt["job"] == describe_job(job)
+            receipt["job"] == json.loads(json.dumps(describe_job(job)))
             and set(job.outputs) <= set(receipt["outputs"])
             and all((job.folder / name).stat().st_size == size for name, size in receipt["files"].items())
         )
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return False
+
+
+def result_folders(job: Job) -> list[Path]:
+    """Those that a finished job wrote: its own, or one for each person."""
+    names = json.loads((job.folder / RECEIPT_NAME).read_text(encoding="utf-8"))["files"]
+    return [(job.folder / name).parent for name in names if name.endswith("motion.npz")]
 
 
 def _stamp(path: Path) -> list[str | int]:
