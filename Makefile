@@ -12,12 +12,14 @@ SWEEP ?= learning_rate
 
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint requirements.lock
-VARIANTS := no_ifc no_pct no_attention expected_contact accnet velnet no_planner no_force_labels
+VARIANTS := no_ifc no_pct no_attention expected_contact accnet velnet no_planner no_force_labels no_rollout no_balance
+# The shipped model's later stages: EXP=refine is EXP="mocap refine", whose folder the next stage starts from.
+NAMES := $(if $(filter refine supports,$(firstword $(EXP))),mocap) $(EXP)
 # A variant on its own is an ablation on the open motion capture.
-STACK := $(if $(filter $(VARIANTS),$(firstword $(EXP))),mocap ablation,$(if $(filter ablation,$(firstword $(EXP))),mocap)) $(EXP)
+STACK := $(if $(filter $(VARIANTS),$(firstword $(EXP))),mocap ablation,$(if $(filter ablation,$(firstword $(EXP))),mocap)) $(NAMES)
 DATA ?= $(if $(filter mocap,$(firstword $(STACK))),$(MOCAP))
 SPACE := $(subst ,, )
-RUN ?= runs/$(subst $(SPACE),-,$(strip $(EXP)))
+RUN ?= runs/$(subst $(SPACE),-,$(strip $(NAMES)))
 CONFIGS := $(foreach name,base $(STACK),--config experiments/$(name).yaml) --trainer.default_root_dir "$(RUN)"
 CONFIGS += $(if $(DATA),--data.root "$(DATA)")
 
@@ -44,7 +46,7 @@ endif
 
 eval: $(VENV)/.installed
 ifeq ($(firstword $(STACK)),mocap)
-	$(BIN)/python -m dnd.benchmark --run "$(RUN)" $(if $(filter mocap,$(lastword $(STACK))),--or-shipped) $(if $(DATA),--data "$(DATA)") $(ARGS)
+	$(BIN)/python -m dnd.benchmark --run "$(RUN)" $(if $(filter mocap supports,$(lastword $(STACK))),--or-shipped) $(if $(DATA),--data "$(DATA)") $(ARGS)
 else
 	$(BIN)/python -m dnd.train test $(CONFIGS) $(ARGS)
 endif
