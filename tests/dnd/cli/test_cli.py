@@ -26,6 +26,8 @@ from dnd.video.detector_files import cache_folder, load_weights
 from dnd.video.h264 import H264Writer
 from dnd_models.weights import SHIPPED
 
+USUAL_FILES = ("motion.npz", "measures.json", "report.html")
+
 
 @pytest.fixture(autouse=True)
 def here(tmp_path, monkeypatch):
@@ -79,7 +81,7 @@ def test_the_command_and_python_give_the_same_result(command):
     source = write_keypoints(Path("Zoë's files/-first walk.NPZ"))
     status, out, errors = command("run --out out --mass 61.5 --export csv,bvh,video", str(source))
     assert (status, errors) == (0, [])
-    assert sorted(os.listdir("out")) == ["motion.bvh", "motion.csv", "motion.npz", "report.html"]  # noqa: PTH208
+    assert {file.name for file in Path("out").iterdir()} == {*USUAL_FILES, "motion.bvh", "motion.csv"}
     saved, motion = dnd.load("out"), dnd.run(source, mass=61.5)
     assert (len(saved), saved.fps, saved.mass) == (FRAMES, FPS, 61.5)
     np.testing.assert_array_equal(saved.grf, motion.grf)
@@ -199,7 +201,7 @@ def test_an_accident_while_writing_leaves_the_earlier_result_whole(
     monkeypatch.setattr(results, "write_csv", lambda _, path: (path.write_text("half"), accident()))
     status, _, (error,) = command("run walk.npz --out out --no-report --export csv --mass 90")
     assert status == expected_status and expected in error
-    assert snapshot("out") == before and len(before) == 2
+    assert snapshot("out") == before and len(before) == 3
 
 
 def test_files_of_an_earlier_result_are_pointed_out(command, estimates, monkeypatch):
@@ -243,7 +245,7 @@ def test_inputs_run_in_parallel_and_a_bad_one_stops_no_other(command):
     write_keypoints(Path("day 2/walk.npz"))
     status, out, (error,) = command("run missing.npz walk.npz", "day 2/walk.npz", "--out=out", "--jobs=2")
     assert status == 1 and "missing.npz" in error and out.endswith("2 done, 0 skipped, 1 failed.\n")
-    first, second = map(dnd.load, Path("out").iterdir())
+    first, second = map(dnd.load, Path("out").glob("*/motion.npz"))
     np.testing.assert_array_equal(first.grf, second.grf)
 
 
