@@ -28,6 +28,12 @@ def pinhole(focal_px: float, width: float, height: float) -> np.ndarray:
     return np.array([[focal_px, 0, width / 2], [0, focal_px, height / 2], [0, 0, 1]])
 
 
+def metres_per_pixel(landmarks: np.ndarray) -> np.ndarray:
+    """(T,), at the person's distance, from the spread of `landmarks` (T, 33, 6) in space and in the picture."""
+    spread = landmarks[..., :4].std(1)
+    return spread[:, 2:].sum(1) / np.maximum(spread[:, :2].sum(1), 1e-6)
+
+
 def place(pixels: np.ndarray, shape: np.ndarray, visibility: np.ndarray, intrinsics: np.ndarray) -> Keypoints:
     """`pixels` (T, 33, 2), `shape` (T, 33, 3) and `visibility` (T, 33) are NaN in frames without the person."""
     frames, count = len(pixels), len(KEYPOINT_NAMES)

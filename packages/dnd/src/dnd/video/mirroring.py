@@ -7,6 +7,7 @@ that difference appears as a zigzag at exactly half the frame rate, where the bo
 import numpy as np
 
 from dnd.video.blazepose import LANDMARK_NAMES, OTHER_SIDE
+from dnd.video.camera_points import metres_per_pixel
 
 LOWEST_RATE_HZ = 19.0  # Below it, the zigzag cannot be told from the motion.
 _HALF_WIDTH = 3  # Of the filter, in frames. At 30 Hz it takes 0.1% off motion at 3 Hz, and 4% at 6 Hz.
@@ -47,8 +48,7 @@ def _zigzag(values: np.ndarray) -> np.ndarray:
 def _agree_on_sides(landmarks: np.ndarray) -> np.ndarray:
     """Undoes brief swaps of left and right: the mean of a left and a right leg would be no leg at all."""
     agreed, pixels, shape = landmarks.copy(), landmarks[..., :2], landmarks[..., 2:5]
-    metres_per_pixel = shape[..., :2].std(1).sum(-1) / np.maximum(pixels.std(1).sum(-1), 1e-6)
-    in_metres = np.concatenate([pixels * metres_per_pixel[:, None, None], 0.3 * shape[..., 2:]], axis=-1)
+    in_metres = np.concatenate([pixels * metres_per_pixel(landmarks)[:, None, None], 0.3 * shape[..., 2:]], axis=-1)
     for members, left in _GROUPS:
         swapped = np.flatnonzero(_smoothest_sides(in_metres[:, left] - in_metres[:, OTHER_SIDE[left]]))
         agreed[swapped[:, None], members] = landmarks[swapped[:, None], OTHER_SIDE[members]]
