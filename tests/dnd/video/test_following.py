@@ -1,5 +1,6 @@
 """Who is who. People are coloured blocks, and a stand-in detector takes the nearest block, as the real one might."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -41,7 +42,7 @@ def follow(scene, seconds, cuts=(), faces_from_s=0.0):
         detector.faces_show = time >= faces_from_s
         for colour, x in image.places.items():
             image.level(0)[40:200, max(round(x) - 12, 0) : round(x) + 12] = colour
-        follower.step(time, image, new_shot=index in cuts)
+        follower.step(time, image, new_shot=partial(cuts.__contains__, index))
     people = identify(follower.tracklets, times, list(cuts), SIZE)
     assert all(a.stop <= b.start for person in people for a, b in pairwise(person.tracklets))
     return people, [{t.start + i: c.x for t in p.tracklets for i, c in enumerate(t.crops)} for p in people]

@@ -74,13 +74,13 @@ class Pyramid:
 
     def __init__(self, image: np.ndarray) -> None:
         self.height, self.width = image.shape[:2]
-        self._levels = [image]
+        self._levels = {0: image}
 
     def level(self, halvings: int) -> np.ndarray:
-        while len(self._levels) <= halvings:
-            last = self._levels[-1]
+        if halvings not in self._levels:  # Two threads may both make it, with the same result.
+            last = self.level(halvings - 1)
             even = last[: last.shape[0] // 2 * 2, : last.shape[1] // 2 * 2]
-            self._levels.append(cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
+            self._levels[halvings] = cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
         return self._levels[halvings]
 
     def cut(self, crop: Crop, patch_px: int = PATCH_PX) -> np.ndarray:

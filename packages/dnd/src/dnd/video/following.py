@@ -3,57 +3,38 @@
 import itertools
 import math
 from collections import deque
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from dnd.video import appearance
-from dnd.video.blazepose import FINDER_PX, LANDMARK_NAMES, BlazePose, Crop, Pyramid, Sighting
-from dnd_data.names import LIMB_NAMES
+from dnd.video import appearance, searching
+from dnd.video.blazepose import FINDER_PX, BlazePose, Crop, Pyramid, Sighting
+from dnd.video.tracklet import Tracklet, apart
 
 MAX_AT_ONCE = 6
-_LIMBS = [LANDMARK_NAMES.index(name) for name in LIMB_NAMES]
 _SEARCH_EVERY_S = 0.5
 _SEARCH_EAGERLY_EVERY_S = 0.09  # While nobody is in view, or somebody has just been lost.
+_SEARCH_EVERYWHERE_EVERY_S = 0.14  # While nobody is in view.
+_MOTION_EVERY_S, _MOTION_AT_LEAST_EVERY_S, _MOTION_OVER_S = 0.2, 4.0, 0.06
 _EAGER_FOR_S = 1.5
 _RECOVER_FOR_S, _RECOVER_EVERY_S, _RECOVER_IDLY_EVERY_S = 0.7, 0.03, 0.25
 _REMEMBERED_S, _MOST_REMEMBERED = 0.6, 16
-_CERTAIN = 0.9  # Of presence, for a sighting to be traced back in time.
-_SAME_BODY = 0.06  # Mean distance between two sightings' joints, as a share of the crop's side.
+_SECOND_LOOKS_PER_S, _MOST_SECOND_LOOKS = 30, 90  # They bound what hard poses may cost.
+_LIKELY, _SURE = 0.9, 0.985  # Of presence.
 _CROWDED = 0.25  # Of a crop's side: nearer than this, the detector may slip from one person to the other.
-_CHANGED_CLOTHES = 22.0
-_SPEED_SIDES_S = 4.0  # A crop's side is about 2.3 m, so this is a sprint.
+_TIPPED = math.radians(40)
+_EIGHTHS = (0, 1, -1, 2, -2, 3, -3, 4)  # Of a full turn, in the order in which they are tried.
 
 
-@dataclass(eq=False)
-class Tracklet:
-    """One person in consecutive frames of the file."""
+class _Step(NamedTuple):
+    """A way to extend a tracklet by one frame."""
 
-    start: int
-    landmarks: list[np.ndarray] = field(default_factory=list)
-    """(33, 6) for each frame: pixels, shape and visibility."""
-    crops: list[Crop] = field(default_factory=list)
-    colours: list[np.ndarray] = field(default_factory=list)
-    presence: list[float] = field(default_factory=list)
-
-    @property
-    def stop(self) -> int:
-        return self.start + len(self.crops)
-
-    def add(self, frame: int, sighting: Sighting, colours: np.ndarray) -> None:
-        """`frame` is the one just before the first, or just after the last."""
-        self.start = min(self.start, frame)
-        row = frame - self.start
-        self.landmarks.insert(row, sighting.landmarks)
-        self.crops.insert(row, sighting.crop)
-        self.colours.insert(row, colours)
-        self.presence.insert(row, sighting.presence)
-
-    def box(self) -> np.ndarray:
-        """(2, 2), the corners of a rectangle that covers the person where they were last seen."""
-        pixels, margin = self.landmarks[-1][:, :2], 0.07 * self.crops[-1].side
-        return np.stack([pixels.min(0) - margin, pixels.max(0) + margin])
+    surprise: float
+    sighting: Sighting
+    colours: np.ndarray
 
 
 class Follower:
@@ -62,7 +43,7 @@ class Follower:
     Args:
         size: width and height of the images.
         mirror: read odd frames in a mirror. The landmarks then need `merge_views`.
-        most: how many people to follow at once.
+        most: how many people to follow at once. A crowd leaves room for one more, who performs before it.
     """
 
     def __init__(
@@ -75,155 +56,218 @@ class Follower:
         self._times: list[float] = []
         self._lost: list[Tracklet] = []
         self._earlier_images: deque[Pyramid] = deque(maxlen=_MOST_REMEMBERED)
-        self._views = _search_views(*size)
-        self._next_view = itertools.cycle(self._views)
-        self._searched_at = self._recovered_at = self._lost_at = -math.inf
+        self._face_views = searching.face_views(*size)
+        self._next_face_view = itertools.cycle(self._face_views)
+        self._next_unusual_view = itertools.cycle(searching.unusual_face_views(*size))
+        self._next_body_view = itertools.cycle(searching.body_views(*size))
+        self._done_at: dict[str, float] = {}
+        self._lost_at, self._motion_every_s, self._second_looks = -math.inf, _MOTION_EVERY_S, float(_MOST_SECOND_LOOKS)
 
     def boxes(self) -> list[np.ndarray]:
         return [tracklet.box() for tracklet in self.active]
 
-    def step(self, time_s: float, image: Pyramid, *, new_shot: bool = False) -> None:
+    def step(self, time_s: float, image: Pyramid, *, new_shot: Callable[[], bool] = lambda: False) -> None:
+        """`new_shot` is asked only after the detector has run, so that another thread can find out meanwhile."""
         index = len(self._times)
+        earned = _SECOND_LOOKS_PER_S * (time_s - self._times[-1]) if index else 0.0
+        self._second_looks = min(self._second_looks + earned, _MOST_SECOND_LOOKS)
         self._times.append(time_s)
-        if new_shot:
-            self.active, self._lost = [], []
+        largest_first = sorted(self.active, key=lambda tracklet: -tracklet.crops[-1].side)
+        steps = [(step, tracklet) for tracklet in largest_first if (step := self._pursue(index, image, tracklet))]
+        if is_cut := new_shot():
+            self.active, self._lost, self._motion_every_s = [], [], _MOTION_EVERY_S
             self._earlier_images.clear()
-        self._advance(index, image)
-        self._look_for_others(index, image, everywhere=index == 0 or new_shot)
+        else:
+            self._advance(index, steps)
+        self._look_for_the_lost(index, image)
+        self._look_for_faces(index, image, everywhere=index == 0 or is_cut)
+        self._look_where_it_moves(index, image)
+        self._look_everywhere_else(index, image)
         self._earlier_images.append(image)
         while time_s - self._times[-len(self._earlier_images)] > _REMEMBERED_S:
             self._earlier_images.popleft()
 
-    def _follow(self, index: int, image: Pyramid, crop: Crop, attempts: int = 2) -> Sighting | None:
-        return self._detector.follow(image.cut, crop, attempts=attempts, mirrored=self._mirror and index % 2 == 1)
+    def trace_back(self, tracklet: Tracklet, earlier_images: Iterable[Pyramid]) -> None:
+        """Extends a tracklet through the images before its start, the latest first: people are noticed late."""
+        tracklet.goes_further_back = False
+        for image in earlier_images:
+            index = tracklet.start - 1
+            others = [other for other in self.tracklets if other.start <= index < other.stop]
+            if any(self._may_be_confused(tracklet, other, index) for other in others):
+                return
+            step = self._pursue(index, image, tracklet)
+            if step is None or step.surprise >= 1 or step.sighting.presence < _LIKELY:
+                return
+            if any(other.shows(index, step.sighting) for other in others):
+                return
+            tracklet.add(index, step.sighting, step.colours)
+        tracklet.goes_further_back = True
 
-    def _look_for_others(self, index: int, image: Pyramid, *, everywhere: bool) -> None:
-        now = self._times[index]
-        self._lost = [lost for lost in self._lost if now - self._times[lost.stop - 1] < _RECOVER_FOR_S][-2:]
-        # Someone who is followed in a lost person's very place is most likely that person.
-        replaced = all(any(_apart(t.crops[-1], lost.crops[-1]) < _CROWDED for t in self.active) for lost in self._lost)
-        if self._lost and now - self._recovered_at > (_RECOVER_IDLY_EVERY_S if replaced else _RECOVER_EVERY_S):
-            self._recovered_at = now
-            self._lost = [lost for lost in self._lost if not self._recover(index, image, lost)]
-        if len(self.active) >= self._most:
-            return
-        is_eager = not self.active or now - self._lost_at < _EAGER_FOR_S
-        if everywhere:
-            views = self._views
-        elif now - self._searched_at >= (_SEARCH_EAGERLY_EVERY_S if is_eager else _SEARCH_EVERY_S):
-            views = [next(self._next_view)]
-        else:
-            return
-        self._searched_at = now
-        for view in views:
-            self._search(index, image, view)
+    def _may_be_confused(self, tracklet: Tracklet, other: Tracklet, index: int) -> bool:
+        """Whether `other` is too near in that frame, or was lost since and may be this very person."""
+        ours, theirs = tracklet.crops[0], other.crops[index - other.start]
+        if apart(theirs, ours) < _CROWDED and theirs.side > 0.8 * ours.side:
+            return True
+        ends_here = other.stop == tracklet.start and self._is_established(other)
+        return ends_here and not appearance.mismatch(tracklet.colours[0], other.colours[-1]) > appearance.UNLIKE
 
-    def _advance(self, index: int, image: Pyramid) -> None:
+    def _advance(self, index: int, steps: list[tuple[_Step, Tracklet]]) -> None:
         """Extends each tracklet, unless its person vanished, jumped, changed colour or merged with another."""
-        candidates = []
-        for tracklet in self.active:
-            sighting = self._follow(index, image, tracklet.crops[-1])
-            if sighting is not None:
-                colours = appearance.colours(image, sighting)
-                candidates.append((self._surprise(index, tracklet, sighting, colours), tracklet, sighting, colours))
         before, self.active = self.active, []
-        for surprise, tracklet, sighting, colours in sorted(candidates, key=lambda candidate: candidate[0]):
-            if not self._is_followed(sighting):
-                followed = tracklet if surprise < 1 else self._begin(index)
-                followed.add(index, sighting, colours)
+        for step, tracklet in sorted(steps, key=lambda pair: pair[0].surprise):
+            if not self._is_followed(index, step.sighting):
+                followed = tracklet if step.surprise < 1 else self._begin(index)
+                followed.add(index, step.sighting, step.colours)
                 self.active.append(followed)
         if lost := [t for t in before if t not in self.active and self._is_established(t)]:
             self._lost += lost
             self._lost_at = self._times[index]
+        if any(tracklet.was_clear(index) for tracklet in lost):
+            self._motion_every_s = _MOTION_EVERY_S
 
-    def _surprise(self, index: int, tracklet: Tracklet, sighting: Sighting, colours: np.ndarray) -> float:
-        """Above 1, the sighting, which is next to either end of the tracklet, may be of someone else."""
-        neighbour = int(np.clip(index, tracklet.start, tracklet.stop - 1))
-        last, elapsed = tracklet.crops[neighbour - tracklet.start], abs(self._times[index] - self._times[neighbour])
-        jump = _apart(sighting.crop, last)
-        # A slide onto someone else takes a few frames, so the colours are compared over longer.
-        further = neighbour - tracklet.start + (neighbour - index) * round(0.3 / elapsed)
-        worn = tracklet.colours[min(max(further, 0), len(tracklet.colours) - 1)]
-        change = np.nan_to_num(appearance.difference(colours, worn))
-        return max(jump / (0.08 + _SPEED_SIDES_S * min(elapsed, 0.1)), change / _CHANGED_CLOTHES)
+    def _pursue(self, index: int, image: Pyramid, tracklet: Tracklet) -> _Step | None:
+        """The person in the frame next to either end. If a clear figure turns doubtful, turned crops are tried."""
 
-    def _is_established(self, tracklet: Tracklet) -> bool:
-        return bool(self._times[tracklet.stop - 1] - self._times[tracklet.start] > 0.15)
+        def step_from(crop: Crop) -> _Step | None:
+            if (sighting := self._follow(index, image, crop)) is None:
+                return None
+            colours = appearance.colours(image, sighting)
+            return _Step(tracklet.surprise(index, self._times, sighting, colours), sighting, colours)
 
-    def _is_followed(self, sighting: Sighting) -> bool:
-        for tracklet in self.active:
-            apart = np.linalg.norm(tracklet.landmarks[-1][_LIMBS, :2] - sighting.pixels[_LIMBS], axis=1)
-            if np.median(apart) < _SAME_BODY * max(sighting.crop.side, tracklet.crops[-1].side):
-                return True
-        return False
+        def merit(step: _Step | None) -> float:
+            return step.sighting.presence if step and step.surprise < 1 else 0.0
+
+        best = step_from(tracklet.nearest_crop(index))
+        if merit(best) < _SURE and tracklet.was_clear(index):
+            for crop in self._turned(tracklet.heading(index)):
+                if merit(other := step_from(crop)) > max(merit(best), _LIKELY):
+                    best = other
+                if merit(best) >= _SURE:
+                    break
+            # From a made-up pose the next crop would be wrong too, and a tumbling body would never be found again.
+            if best and best.sighting.presence < _LIKELY and _is_tipped(tracklet.nearest_crop(index)):
+                return None
+        return best
+
+    def _turned(self, crop: Crop) -> Iterable[Crop]:
+        """`crop`, then turned ever further if the person is not upright, for as long as there is time to spare."""
+        for eighths in _EIGHTHS if _is_tipped(crop) else _EIGHTHS[:1]:
+            if self._second_looks < 1:
+                return
+            self._second_looks -= 1
+            yield replace(crop, angle=crop.angle + eighths * math.tau / 8)
+
+    def _look_for_the_lost(self, index: int, image: Pyramid) -> None:
+        now = self._times[index]
+        recent = [lost for lost in self._lost if now - self._times[lost.stop - 1] < _RECOVER_FOR_S]
+        self._lost = sorted(recent, key=lambda lost: lost.crops[-1].side)[-2:]
+        # Someone who is followed in a lost person's very place is most likely that person.
+        replaced = all(any(_takes_the_place(t.crops[-1], lost.crops[-1]) for t in self.active) for lost in self._lost)
+        if self._lost and self._is_due("the lost", _RECOVER_IDLY_EVERY_S if replaced else _RECOVER_EVERY_S):
+            self._lost = [lost for lost in self._lost if not self._recover(index, image, lost)]
 
     def _recover(self, index: int, image: Pyramid, lost: Tracklet) -> bool:
-        """Looks for a lost person where they were heading."""
-        back = min(len(lost.crops) - 1, 4)
-        last, earlier = lost.crops[-1], lost.crops[-1 - back]
-        ahead = min((index - lost.stop + 1) / max(back, 1), 3.0)
-        side = max(crop.side for crop in lost.crops[-15:])
-        view = Crop(last.x + ahead * (last.x - earlier.x), last.y + ahead * (last.y - earlier.y), side, last.angle)
-        return self._try(index, image, view) or self._search(index, image, replace(view, side=1.6 * side, angle=0.0))
+        view = lost.heading(index)
+        if not lost.was_clear(index):
+            return self._has_room() and self._try(index, image, view)
+        if not self._has_room(for_a_performer=True):
+            return False
+        if self._try(index, image, view) or self._search(index, image, replace(view, side=1.6 * view.side, angle=0.0)):
+            return True
+        turned = itertools.islice(self._turned(view), 1, None)
+        return any(self._try(index, image, crop, least_presence=_LIKELY) for crop in turned)
 
-    def _search(self, index: int, image: Pyramid, view: Crop) -> bool:
+    def _look_for_faces(self, index: int, image: Pyramid, *, everywhere: bool) -> None:
+        is_eager = not self.active or self._times[index] - self._lost_at < _EAGER_FOR_S
+        if self._is_due("faces", 0.0 if everywhere else _SEARCH_EAGERLY_EVERY_S if is_eager else _SEARCH_EVERY_S):
+            for view in self._face_views if everywhere else [next(self._next_face_view)]:
+                self._search(index, image, view)
+
+    def _look_where_it_moves(self, index: int, image: Pyramid) -> None:
+        """For someone who would stand out among those followed. Each failure doubles the wait: it may be a tree."""
+        ages = [self._times[index] - time for time in self._times[index - len(self._earlier_images) : index]]
+        earlier = [old for old, age in zip(self._earlier_images, ages, strict=True) if age >= _MOTION_OVER_S]
+        if not (earlier and self._has_room(for_a_performer=True) and self._is_due("motion", self._motion_every_s)):
+            return
+        region = searching.moving_region(earlier[-1], image, self.boxes())
+        found = False
+        if region and all(
+            tracklet.crops[-1].side < region.side for tracklet in self.active if tracklet.was_clear(index)
+        ):
+            turned = (replace(region, angle=quarters * math.pi / 2) for quarters in (0, 2, 1, 3))
+            found = any(self._try(index, image, crop, least_presence=_SURE) for crop in turned)
+        wait = _MOTION_EVERY_S if found else 2 * self._motion_every_s
+        self._motion_every_s = min(wait, _MOTION_AT_LEAST_EVERY_S if self.active else _SEARCH_EVERY_S)
+
+    def _look_everywhere_else(self, index: int, image: Pyramid) -> None:
+        """With nobody to follow there is time for those who show no face, or a small or a turned one."""
+        if self.active or not self._is_due("everywhere", _SEARCH_EVERYWHERE_EVERY_S):
+            return
+        if not self._try(index, image, next(self._next_body_view), least_presence=_SURE):
+            self._search(index, image, next(self._next_unusual_view), least_presence=_SURE)
+
+    def _search(self, index: int, image: Pyramid, view: Crop, least_presence: float = 0.0) -> bool:
         """Runs the finder on `view`, with those already followed painted over, since it favours one person."""
+        if not self._has_room():
+            return False
         patch = image.cut(view, FINDER_PX)
         patch_from_image = np.linalg.inv(view.image_from_patch(FINDER_PX))[:2]
         for box in self.boxes():
             corners = np.rint(box @ patch_from_image[:, :2].T + patch_from_image[:, 2]).astype(int)
             cv2.rectangle(patch, corners[0].tolist(), corners[1].tolist(), (128, 128, 128), cv2.FILLED)
-        return sum(self._try(index, image, crop) for crop in self._detector.find(patch, view)[:3]) > 0
+        crops = self._detector.find(patch, view)[:3]
+        return sum(self._has_room() and self._try(index, image, crop, least_presence) for crop in crops) > 0
 
-    def _try(self, index: int, image: Pyramid, crop: Crop) -> bool:
-        if len(self.active) >= self._most:
-            return False
+    def _try(self, index: int, image: Pyramid, crop: Crop, least_presence: float = 0.0) -> bool:
+        """Starts a tracklet if someone new is near `crop`. With `least_presence`, their mirror image needs it too."""
         sighting = self._follow(index, image, crop, attempts=3)
-        if sighting is None or self._is_followed(sighting):
+        if sighting is None or self._is_followed(index, sighting):
             return False
         # One more look, from a crop that fits, makes the first frame as good as the others.
         sighting = self._follow(index, image, sighting.crop)
-        if sighting is None or self._is_followed(sighting):
+        if sighting is None or sighting.presence < least_presence or self._is_followed(index, sighting):
             return False
+        if least_presence:
+            other = self._detector.follow(image.cut, sighting.crop, mirrored=not self._is_mirrored(index))
+            if other is None or other.presence < least_presence:
+                return False
         tracklet = self._begin(index)
         tracklet.add(index, sighting, appearance.colours(image, sighting))
         self.active.append(tracklet)
-        self._trace_back(tracklet)
+        if sighting.presence >= _LIKELY:
+            self.trace_back(tracklet, reversed(self._earlier_images))
         return True
 
-    def _trace_back(self, tracklet: Tracklet) -> None:
-        """The finder needs a face and runs only now and then, so it notices people late: after a landing, say."""
-        oldest = tracklet.start - len(self._earlier_images)
-        others = [other for other in self.tracklets[:-1] if other.stop > oldest]
-        # Whoever was lost may be this person, who cannot be in two places at once.
-        oldest = max([oldest, *(t.stop for t in others if t not in self.active and self._is_established(t))])
-        for index, image in zip(
-            range(tracklet.start - 1, oldest - 1, -1), reversed(self._earlier_images), strict=False
-        ):
-            first = tracklet.crops[0]
-            taken = (other.crops[index - other.start] for other in others if other.start <= index < other.stop)
-            if tracklet.presence[0] < _CERTAIN or any(_apart(crop, first) < _CROWDED for crop in taken):
-                return
-            if (sighting := self._follow(index, image, first)) is None:
-                return
-            colours = appearance.colours(image, sighting)
-            if self._surprise(index, tracklet, sighting, colours) >= 1:
-                return
-            tracklet.add(index, sighting, colours)
+    def _follow(self, index: int, image: Pyramid, crop: Crop, attempts: int = 2) -> Sighting | None:
+        return self._detector.follow(image.cut, crop, attempts=attempts, mirrored=self._is_mirrored(index))
+
+    def _is_mirrored(self, index: int) -> bool:
+        return self._mirror and index % 2 == 1
+
+    def _is_due(self, task: str, every_s: float) -> bool:
+        """Whether `task` was last done that long ago. If so, it counts as done now."""
+        if self._times[-1] - self._done_at.get(task, -math.inf) < every_s:
+            return False
+        self._done_at[task] = self._times[-1]
+        return True
+
+    def _has_room(self, *, for_a_performer: bool = False) -> bool:
+        return len(self.active) < self._most + (for_a_performer and self._most > 1)
+
+    def _is_established(self, tracklet: Tracklet) -> bool:
+        return self._times[tracklet.stop - 1] - self._times[tracklet.start] > 0.15
+
+    def _is_followed(self, index: int, sighting: Sighting) -> bool:
+        return any(tracklet.shows(index, sighting) for tracklet in self.active)
 
     def _begin(self, index: int) -> Tracklet:
         self.tracklets.append(Tracklet(index))
         return self.tracklets[-1]
 
 
-def _apart(crop: Crop, reference: Crop) -> float:
-    """The distance between their centres, as a share of the reference's side."""
-    return math.hypot(crop.x - reference.x, crop.y - reference.y) / reference.side
+def _is_tipped(crop: Crop) -> bool:
+    return abs(math.remainder(crop.angle, math.tau)) > _TIPPED
 
 
-def _search_views(width: int, height: int) -> list[Crop]:
-    """The whole image, then closer squares along its length, in which distant people are large enough to find."""
-    short, long = sorted((width, height))
-    along = [short / 2, long / 2, long - short / 2] if long > 1.2 * short else []
-    tiles = [Crop(at, short / 2, short) if width > height else Crop(short / 2, at, short) for at in along]
-    return [Crop(width / 2, height / 2, long), *tiles]
+def _takes_the_place(crop: Crop, other: Crop) -> bool:
+    return apart(crop, other) < _CROWDED and 0.7 < crop.side / other.side < 1.4

@@ -1,20 +1,23 @@
 """Decides which tracklets show the same person, and which show nobody."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from dnd.video import appearance
-from dnd.video.following import Tracklet
+from dnd.video.tracklet import LIMBS, Tracklet
 
 SHORT_GAP_S = 1.5
 _USUAL_PRESENCE, _BEST_PRESENCE = 0.93, 0.998
 _FRAGMENT_S = 0.3
 _MIN_SEEN_S = 0.5
-_SIMILAR_CLOTHES = 20.0  # Enough for someone who reappears at once, where they were heading.
+_SIMILAR_CLOTHES = 15.0  # Enough for someone who reappears at once, where they were heading.
 _SAME_CLOTHES = 6.0  # Needed of anyone else.
+_FLICKER = 0.02  # Of the limbs from one frame to the next, as a share of the crop's side.
+_TIPPED = math.cos(math.radians(60))
+
+_Chain = list[Tracklet]
 
 
 @dataclass
@@ -27,13 +30,15 @@ class Person:
 
 def identify(tracklets: list[Tracklet], times: np.ndarray, cuts: list[int], size: tuple[int, int]) -> list[Person]:
     """The people, the most prominent (large, and long in view) first."""
-    credible = [tracklet for tracklet in tracklets if _is_credible(tracklet)]
+    chains = [[tracklet] for tracklet in sorted(tracklets, key=lambda t: t.start) if is_credible(tracklet)]
+    # A longer chain knows its clothes better, so joining can make more joins possible.
+    while len(joined := _join(chains, times, cuts, size)) < len(chains):
+        chains = joined
     least_s = min(_MIN_SEEN_S, times[-1] / 2)
-    chains = _chain(credible, times, cuts, size)
     people: list[Person] = []
     clothes: list[np.ndarray] = []
     for chain in chains:
-        if sum(_seconds(tracklet, times) for tracklet in chain) < least_s:
+        if _seconds(chain, times) < least_s or _is_phantom(chain):
             continue
         worn = _clothes(chain)
         differences = [
@@ -51,43 +56,65 @@ def identify(tracklets: list[Tracklet], times: np.ndarray, cuts: list[int], size
     return sorted(people, key=lambda person: -sum(crop.side for t in person.tracklets for crop in t.crops))
 
 
-def _is_credible(tracklet: Tracklet) -> bool:
+def is_credible(tracklet: Tracklet) -> bool:
     """The detector is all but certain of real people, at least at times, and less so of table legs and shadows."""
     presence = np.array(tracklet.presence)
     return bool(presence.mean() >= _USUAL_PRESENCE or np.quantile(presence, 0.75) >= _BEST_PRESENCE)
 
 
-def _chain(
-    tracklets: list[Tracklet], times: np.ndarray, cuts: list[int], size: tuple[int, int]
-) -> list[list[Tracklet]]:
-    """Joins tracklets across short gaps, the surest pairs first."""
-    clothes = [_clothes([tracklet]) for tracklet in tracklets]
-    starts = np.array([tracklet.start for tracklet in tracklets], int)
-    links = []
-    for i, before in enumerate(tracklets):
-        gaps = times[starts] - times[before.stop - 1]
-        for j in np.flatnonzero((gaps > 0) & (gaps <= SHORT_GAP_S)).tolist():
-            after = tracklets[j]
-            is_stray = _seconds(after, times) < _FRAGMENT_S and gaps[j] > _FRAGMENT_S / 2
-            if is_stray or any(before.stop <= cut <= after.start for cut in cuts):
-                continue
-            # Whoever comes in where someone has just left the picture may be anyone.
-            left = gaps[j] > _FRAGMENT_S and _is_at_edge(before, size)
-            unlike = appearance.difference(clothes[i], clothes[j]) / (_SAME_CLOTHES if left else _SIMILAR_CLOTHES)
-            far = _distance_per_reach(before, after, times)
-            if unlike < 1 and far < 1:
-                links.append((unlike + far + 2 * gaps[j] / SHORT_GAP_S, i, j))
+def is_never_upright(tracklets: list[Tracklet]) -> bool:
+    return bool(np.mean([math.cos(crop.angle) < _TIPPED for t in tracklets for crop in t.crops]) > 0.9)
+
+
+def _is_phantom(chain: _Chain) -> bool:
+    """Lamps and beams pass for a body that keeps one odd angle, with limbs that are made up anew in each frame."""
+    crops = [crop for tracklet in chain for crop in tracklet.crops]
+    keeps_its_angle = abs(np.exp(1j * np.array([crop.angle for crop in crops])).mean()) > 0.95
+    if not (is_never_upright(chain) and keeps_its_angle and len(crops) > 2):
+        return False
+    limbs = np.array([landmarks[LIMBS, :2] for tracklet in chain for landmarks in tracklet.landmarks])
+    flicker = np.linalg.norm(np.diff(limbs, 2, axis=0), axis=-1).mean(1) / 2
+    return bool(np.median(flicker) > _FLICKER * np.median([crop.side for crop in crops]))
+
+
+def _join(chains: list[_Chain], times: np.ndarray, cuts: list[int], size: tuple[int, int]) -> list[_Chain]:
+    """Joins chains across short gaps, the surest pairs first."""
     following: dict[int, int] = {}
     followers: set[int] = set()
-    for _, i, j in sorted(links):
+    for _, i, j in sorted(_links(chains, times, cuts, size)):
         if i not in following and j not in followers:
             following[i] = j
             followers.add(j)
-    chains = [[i] for i in range(len(tracklets)) if i not in followers]
-    for chain in chains:
-        while chain[-1] in following:
-            chain.append(following[chain[-1]])
-    return [[tracklets[i] for i in chain] for chain in chains]
+    joined = [[i] for i in range(len(chains)) if i not in followers]
+    for members in joined:
+        while members[-1] in following:
+            members.append(following[members[-1]])
+    return [[tracklet for i in members for tracklet in chains[i]] for members in joined]
+
+
+def _links(
+    chains: list[_Chain], times: np.ndarray, cuts: list[int], size: tuple[int, int]
+) -> list[tuple[float, int, int]]:
+    """Each pair of chains of which the second may continue the first, with how doubtful that is."""
+    clothes = [_clothes(chain) for chain in chains]
+    starts = np.array([chain[0].start for chain in chains], int)
+    links = []
+    for i, before in enumerate(chain[-1] for chain in chains):
+        gaps = times[starts] - times[before.stop - 1]
+        for j in np.flatnonzero((gaps > 0) & (gaps <= SHORT_GAP_S)).tolist():
+            after = chains[j][0]
+            is_stray = _seconds(chains[j], times) < _FRAGMENT_S and gaps[j] > _FRAGMENT_S / 2
+            if is_stray or any(before.stop <= cut <= after.start for cut in cuts):
+                continue
+            # Whoever comes in where someone has just left the picture may be anyone.
+            if gaps[j] > _FRAGMENT_S and _is_at_edge(before, size):
+                unlike = appearance.difference(clothes[i], clothes[j]) / _SAME_CLOTHES
+            else:
+                unlike = appearance.mismatch(clothes[i], clothes[j]) / _SIMILAR_CLOTHES
+            far = _distance_per_reach(before, after, times)
+            if unlike < 1 and far < 1:
+                links.append((unlike + far + 2 * gaps[j] / SHORT_GAP_S, i, j))
+    return links
 
 
 def _distance_per_reach(before: Tracklet, after: Tracklet, times: np.ndarray) -> float:
@@ -103,10 +130,9 @@ def _is_at_edge(tracklet: Tracklet, size: tuple[int, int]) -> bool:
     return min(last.x, last.y, size[0] - last.x, size[1] - last.y) < 0.15 * last.side
 
 
-def _seconds(tracklet: Tracklet, times: np.ndarray) -> float:
-    return float(times[tracklet.stop - 1] - times[tracklet.start])
+def _seconds(chain: _Chain, times: np.ndarray) -> float:
+    return float(sum(times[tracklet.stop - 1] - times[tracklet.start] for tracklet in chain))
 
 
-def _clothes(tracklets: list[Tracklet]) -> np.ndarray:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A part may never be in view.
-        return np.nanmedian([colours for tracklet in tracklets for colours in tracklet.colours], axis=0)
+def _clothes(chain: _Chain) -> np.ndarray:
+    return appearance.usual([colours for tracklet in chain for colours in tracklet.colours])

@@ -6,25 +6,25 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 
-import cv2
 import numpy as np
-from tqdm import tqdm
 
 from dnd.options import CameraMode
-from dnd.video.blazepose import LANDMARK_NAMES, BlazePose, Pyramid
+from dnd.video.blazepose import LANDMARK_NAMES, BlazePose
 from dnd.video.camera_motion import CameraWatcher
 from dnd.video.camera_points import place
 from dnd.video.following import Follower
 from dnd.video.footage import Footage, open_footage
-from dnd.video.identity import Person, identify
+from dnd.video.identity import Person, identify, is_never_upright
 from dnd.video.mirroring import LOWEST_RATE_HZ, merge_views
+from dnd.video.passes import first_pass, second_pass
+from dnd.video.unseen import find_unseen
 from dnd_data.errors import InputError
+from dnd_data.geometry.signals import runs
 from dnd_data.records import KeypointTrack, Recording
 
 MAX_PEOPLE = 20
 _WORKING_SIDE_PX = 1920
 _GAP_WORTH_A_NOTICE_S = 0.3
-_TIPPED = math.cos(math.radians(60))
 
 
 def read_video(
@@ -60,7 +60,9 @@ def read_video(
     shrink = max(long_side / _WORKING_SIDE_PX, 1.0)
     size = (round(footage.size[0] / shrink), round(footage.size[1] / shrink))
     background = CameraWatcher(footage, size, focal_px, camera)
-    follower = _watch(footage, size, BlazePose(detector), background, progress, on_frame)
+    follower = Follower(BlazePose(detector), size, mirror=_is_mirrored(footage))
+    first_pass(footage, size, follower, background, progress, on_frame)
+    second_pass(footage, size, follower, background.cuts)
     people = identify(follower.tracklets, footage.clock.frame_times, background.cuts, size)
     if not people:
         raise InputError(path, "nobody was found in it", "Film the whole body, at least a fifth of the picture high")
@@ -70,36 +72,7 @@ def read_video(
     if len(people) > MAX_PEOPLE:
         notices += (f"Of {len(people)} people, only the {MAX_PEOPLE} most prominent are listed.",)
     shared = replace(shared, notices=notices)
-    return [_track(person, footage, shared, shrink, background.cuts) for person in people[:MAX_PEOPLE]]
-
-
-def _watch(
-    footage: Footage,
-    size: tuple[int, int],
-    detector: BlazePose,
-    background: CameraWatcher,
-    progress: bool,
-    on_frame: Callable[[np.ndarray, float], None] | None,
-) -> Follower:
-    """The one pass over the frames. None is kept."""
-    times = footage.clock.frame_times
-    follower = Follower(detector, size, mirror=_is_mirrored(footage))
-    repeats = np.bincount(footage.clock.nearest_frames, minlength=len(times))
-    threads = cv2.getNumThreads()
-    cv2.setNumThreads(1)  # On images this small, waking more threads costs more than it gains.
-    try:
-        with tqdm(total=len(times), desc="Finding people", unit="frame", leave=False, disable=not progress) as bar:
-            for index, image in enumerate(footage.images(size)):
-                pyramid = Pyramid(image)
-                follower.step(times[index], pyramid, new_shot=background.step(index, pyramid))
-                background.avoid(index, follower.boxes())
-                if on_frame is not None:
-                    for _ in range(repeats[index]):
-                        on_frame(image, footage.clock.fps)
-                bar.update()
-    finally:
-        cv2.setNumThreads(threads)
-    return follower
+    return [_track(person, footage, size, shared, background.cuts) for person in people[:MAX_PEOPLE]]
 
 
 def _is_mirrored(footage: Footage) -> bool:
@@ -115,29 +88,46 @@ def _clock_notices(footage: Footage, cuts: list[int]) -> list[str]:
     return notices
 
 
-def _track(person: Person, footage: Footage, shared: Recording, shrink: float, cuts: list[int]) -> KeypointTrack:
-    clock = footage.clock
-    landmarks = np.full((len(clock.frame_times), len(LANDMARK_NAMES), 6), np.nan, np.float32)
-    for tracklet in person.tracklets:
-        read = np.array(tracklet.landmarks)
-        landmarks[tracklet.start : tracklet.stop] = merge_views(read) if _is_mirrored(footage) else read
-    breaks = tuple(sorted({*cuts, *person.jumps}))
-    landmarks = clock.resample(landmarks, breaks)
+def _track(
+    person: Person, footage: Footage, size: tuple[int, int], shared: Recording, cuts: list[int]
+) -> KeypointTrack:
+    """`size` is that of the images in which the person was followed."""
+    clock, breaks = footage.clock, tuple(sorted({*cuts, *person.jumps}))
+    landmarks, presence = (clock.resample(values, breaks) for values in _readings(person, footage, breaks))
+    unseen = find_unseen(landmarks, presence, size, clock.fps)
+    pixels = landmarks[..., :2] * (max(footage.size) / max(size))
     assert shared.intrinsics is not None
-    keypoints = place(landmarks[..., :2] * shrink, landmarks[..., 2:5], landmarks[..., 5], shared.intrinsics)
+    keypoints = place(pixels, landmarks[..., 2:5], np.where(unseen.points, 0.0, landmarks[..., 5]), shared.intrinsics)
+    notices = (*shared.notices, *_person_notices(person, clock.frame_times))
+    recording = replace(shared, cuts=clock.rows_of(breaks), doubts=shared.doubts | unseen.doubts, notices=notices)
+    return KeypointTrack(**vars(recording), **keypoints._asdict())
 
-    gaps = [(a.stop - 1, b.start) for a, b in itertools.pairwise(person.tracklets)]
-    spans = [clock.frame_times[list(gap)] for gap in gaps]
+
+def _readings(person: Person, footage: Footage, breaks: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Landmarks (N, 33, 6) and presence (N,) for each frame of the file; NaN without the person."""
+    frames = len(footage.clock.frame_times)
+    landmarks, presence = np.full((frames, len(LANDMARK_NAMES), 6), np.nan, np.float32), np.full(frames, np.nan)
+    for tracklet in person.tracklets:
+        landmarks[tracklet.start : tracklet.stop] = tracklet.landmarks
+        presence[tracklet.start : tracklet.stop] = tracklet.presence
+    if _is_mirrored(footage):
+        for shot in np.split(landmarks, breaks):
+            for start, stop in runs(np.isfinite(shot[:, 0, 0])):
+                shot[start:stop] = merge_views(shot[start:stop])
+    return landmarks, presence
+
+
+def _person_notices(person: Person, times: np.ndarray) -> list[str]:
+    spans = [times[[before.stop - 1, after.start]] for before, after in itertools.pairwise(person.tracklets)]
     lost = [f"{start:.1f} to {stop:.1f} s" for start, stop in spans if stop - start > _GAP_WORTH_A_NOTICE_S]
-    notices = shared.notices
-    if np.mean([math.cos(crop.angle) < _TIPPED for t in person.tracklets for crop in t.crops]) > 0.9:
-        notices += (
-            "The person lies or is upside down throughout. If it is the video that is turned, turn it upright.",
+    notices = []
+    if is_never_upright(person.tracklets):
+        notices.append(
+            "The person lies or is upside down throughout. If it is the video that is turned, turn it upright."
         )
     if lost:
-        notices += (f"The person was out of sight from {_listed(lost)}, and was recognised again by their clothes.",)
-    recording = replace(shared, cuts=clock.rows_of(breaks), notices=notices)
-    return KeypointTrack(**vars(recording), **keypoints._asdict())
+        notices.append(f"The person was out of sight from {_listed(lost)}, and was recognised again by their clothes.")
+    return notices
 
 
 def _listed(items: list[str], most: int = 4) -> str:
