@@ -195,4 +195,5 @@ def _pose_track(path: Path, arrays: Arrays, body: "Body", fps: float | None, not
     joints = pose_joints(rest, torch.from_numpy(rotations[seen]), torch.from_numpy(pelvis[seen]))[1]
     notices += _check_placement(path, joints.numpy()[:, LIMB_JOINTS], arrays, recording["frame"])
     notices += [RETARGETED_NOTICE] if body.name == FREE_BODY_NAME else []
+    recording["world_drifts"] = recording["frame"] == "world"  # SMPL parameters mostly come from an estimator.
     return PoseTrack(rotations=rotations, pelvis=pelvis, betas=betas, notices=tuple(notices), **recording)

@@ -76,6 +76,7 @@ def _track(
         source=str(path),
         fps=fps,
         frame="camera" if result.up is None else "world",
+        world_drifts=result.up is not None,
         cuts=result.cuts,
         intrinsics=result.intrinsics,
         notices=tuple(notices),
