@@ -8,20 +8,21 @@ from dnd_data.geometry.directions import unit
 _NOISE_PX = 0.4
 
 
-def fit_turn(first: np.ndarray, later: np.ndarray, focal_px: float) -> tuple[np.ndarray, np.ndarray]:
+def fit_turn(first: np.ndarray, later: np.ndarray, focal_px: float, rounds: int = 5) -> tuple[np.ndarray, np.ndarray]:
     """The rotation (..., 3, 3) from the later camera to the first, and the errors (..., N) that it leaves, in pixels.
 
     The rays `first` (N, 3) are seen again as `later` (..., N, 3). Up to about half of them may be strays.
     """
     before, after = unit(first), unit(later)
-    moved = np.linalg.norm(after - before - np.median(after - before, axis=-2, keepdims=True), axis=-1) * focal_px
-    weights = _robust_weight(moved, np.median(moved, axis=-1, keepdims=True) + _NOISE_PX)
-    for _ in range(6):
+    shifts = (after - before).mT
+    moved = np.linalg.norm(shifts - _middle(shifts), axis=-2) * focal_px
+    weights = _robust_weight(moved, _middle(moved) + _NOISE_PX)
+    for _ in range(rounds):
         u, _, vt = np.linalg.svd((before * weights[..., None]).mT @ after)
         u[..., 2] *= np.sign(np.linalg.det(u @ vt))[..., None]
         rotation = u @ vt
         errors = focal_px * np.linalg.norm(before @ rotation - after, axis=-1)
-        weights = _robust_weight(errors, np.maximum(0.7 * np.median(errors, axis=-1, keepdims=True), _NOISE_PX))
+        weights = _robust_weight(errors, np.maximum(0.7 * _middle(errors), _NOISE_PX))
     return rotation, errors
 
 
@@ -70,6 +71,11 @@ def _linearise(
         [[u * v, 1 + v * v], [-1 - u * u, -u * v], [v, -u], [-near, zero], [zero, -near], [u * near, v * near]]
     )
     return np.stack([u - rays[..., 0], v - rays[..., 1]], 1), np.ascontiguousarray(slopes.transpose(2, 0, 1, 3))
+
+
+def _middle(values: np.ndarray) -> np.ndarray:
+    """(..., 1). On arrays this small, `np.median` takes ten times as long."""
+    return np.sort(values)[..., values.shape[-1] // 2, None]
 
 
 def _robust_weight(distance: np.ndarray, scale: float | np.ndarray) -> np.ndarray:

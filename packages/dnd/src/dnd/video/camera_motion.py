@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from dnd.options import CameraMode
-from dnd.scene.background import Background, working_size
-from dnd.scene.optics import Belief, Optics
-from dnd.scene.survey import Survey, still_share, survey_moving, survey_still
+from dnd.scene.optics import usual_lens
+from dnd.scene.survey import Survey, survey
+from dnd.scene.tracking.background import Background, working_size
 from dnd.video.blazepose import Pyramid
 from dnd.video.camera_points import pinhole
 from dnd.video.clock import Clock
@@ -19,8 +19,6 @@ from dnd.video.footage import Footage
 from dnd_data.geometry.signals import orthonormalize
 from dnd_data.records import Recording, Scene
 
-_FOCAL_DEVIATION = {True: 1e-5, False: 0.35}  # Of its logarithm, by whether it was stated.
-_DISTORTION_DEVIATION = 0.02
 _WORTH_A_NOTICE = 0.05
 
 
@@ -51,23 +49,13 @@ class CameraWatcher:
         """What everyone in the video shares: the lens, the camera's motion and the scene, on the even clock."""
         footage, focal = self._footage, self._focal
         pixel = max(footage.size) / max(self._background.size)
-        deviation = np.array([_FOCAL_DEVIATION[focal.is_stated], _DISTORTION_DEVIATION])
-        survey, notices = self._survey(Belief(Optics(focal.px / pixel), deviation))
-        if survey.lens_is_measured and not focal.is_stated:
-            focal = measured_focal(survey.lens.optics.focal_px * pixel)
-        recording = _on_clock(survey, footage, tuple(self.cuts))
-        return replace(recording, intrinsics=pinhole(focal.px, *footage.size), notices=(focal.notice, *notices))
-
-    def _survey(self, prior: Belief) -> tuple[Survey, list[str]]:
-        resting, moving = still_share(self._background)
-        if self._mode == "static" or (self._mode == "auto" and resting >= 0.9 and moving == 0):
-            notices = (
-                ["The camera is taken to be still, as asked, but the background moves."] if moving > resting else []
-            )
-            return survey_still(self._background, prior), notices
-        survey = survey_moving(self._background, prior)
-        survey.stays_put &= self._mode == "auto"
-        return survey, _notices(survey)
+        prior = usual_lens(focal.px / pixel, is_stated=focal.is_stated)
+        found = survey(self._background, prior, is_still={"static": True, "moving": False}.get(self._mode))
+        found.stays_put &= self._mode == "auto"
+        if found.lens_is_measured and not focal.is_stated:
+            focal = measured_focal(found.lens.optics.focal_px * pixel)
+        recording = _on_clock(found, footage, tuple(self.cuts))
+        return replace(recording, intrinsics=pinhole(focal.px, *footage.size), notices=(focal.notice, *_notices(found)))
 
 
 def watch_camera(
@@ -81,44 +69,48 @@ def watch_camera(
     return replace(watcher.recording(), cuts=footage.clock.rows_of(tuple(watcher.cuts)))
 
 
-def _notices(survey: Survey) -> list[str]:
-    if survey.stays_put:
+def _notices(found: Survey) -> list[str]:
+    if found.is_still:
+        return (
+            ["The camera is taken to be still, as asked, but the background moves."] if found.background_moves else []
+        )
+    if found.stays_put:
         return ["The camera seems to turn without travelling; if it was carried along, pass --camera moving."]
-    notices, turn_is_unknown = [], np.isnan(survey.rotation[:, 0, 0])
+    notices, turn_is_unknown = [], np.isnan(found.rotation[:, 0, 0])
     if (share := turn_is_unknown.mean()) > _WORTH_A_NOTICE:
         notices.append(
             f"The background is too plain, dark or blurred to show how the camera moves in {share:.0%} of the frames; "
             "if it stood still, pass --camera static."
         )
-    if (share := ((survey.piece < 0) & ~turn_is_unknown).mean()) > _WORTH_A_NOTICE:
+    if (share := ((found.piece < 0) & ~turn_is_unknown).mean()) > _WORTH_A_NOTICE:
         notices.append(f"In {share:.0%} of the frames the background shows how the camera turns, but not its travel.")
     return notices
 
 
-def _on_clock(survey: Survey, footage: Footage, cuts: tuple[int, ...]) -> Recording:
+def _on_clock(found: Survey, footage: Footage, cuts: tuple[int, ...]) -> Recording:
     clock = footage.clock
-    up = clock.resample(survey.up, cuts)
+    up = clock.resample(found.up, cuts)
     recording = Recording(
         source=str(footage.path),
         fps=clock.fps,
         camera_rotation=np.tile(np.eye(3), (len(up), 1, 1)),
         up=up / np.linalg.norm(up, axis=1, keepdims=True) if np.isfinite(up).any() else None,
-        camera_is_still=survey.is_still,
-        camera_stays_put=survey.stays_put,
+        camera_is_still=found.is_still,
+        camera_stays_put=found.stays_put,
     )
-    if survey.is_still:
+    if found.is_still:
         return recording
-    recording = replace(recording, camera_rotation=orthonormalize(clock.resample(survey.rotation, cuts)))
-    if (survey.piece < 0).all():
+    recording = replace(recording, camera_rotation=orthonormalize(clock.resample(found.rotation, cuts)))
+    if (found.piece < 0).all():
         return recording
-    position = clock.resample(survey.position, tuple(np.flatnonzero(np.diff(survey.piece)) + 1))
-    return replace(recording, camera_position=position, scene=_scene(survey, clock, np.isfinite(position[:, 0])))
+    position = clock.resample(found.position, tuple(np.flatnonzero(np.diff(found.piece)) + 1))
+    return replace(recording, camera_position=position, scene=_scene(found, clock, np.isfinite(position[:, 0])))
 
 
-def _scene(survey: Survey, clock: Clock, is_placed: np.ndarray) -> Scene:
-    points = survey.points
+def _scene(found: Survey, clock: Clock, is_placed: np.ndarray) -> Scene:
+    points = found.points
     return Scene(
-        piece=np.where(is_placed, survey.piece[clock.nearest_frames], -1),
+        piece=np.where(is_placed, found.piece[clock.nearest_frames], -1),
         points=points.position,
         colours=points.colours,
         rows=np.searchsorted(clock.nearest_frames, points.frames).clip(max=len(is_placed) - 1),

@@ -1,12 +1,14 @@
 """Finds corners all over a picture, and follows them from frame to frame. Lengths are in pixels of that picture."""
 
+import math
 from typing import NamedTuple
 
 import cv2
+import numba
 import numpy as np
 from scipy.spatial import KDTree
 
-from dnd.scene.patches import RADIUS_PX, Match, Patches, cut_patches, find_patches
+from dnd.scene.tracking.patches import RADIUS_PX, Match, Patches, cut_patches, find_patches
 
 MIN_CORNERS = 12
 _CELLS = 420
@@ -15,7 +17,7 @@ _EDGE_SHARE = 0.04  # The stairs of pixels along an edge look like corners, but 
 _MIN_SLOPE = 0.65  # Grey levels a pixel: asphalt has more, a codec's blocks on a bare wall less.
 _CLEAR, _FAINT = 0.8, 0.6  # Correlations. Blur and noise make a patch faint for a moment; so does being covered.
 _WORST_DEVIATION_PX = 0.8
-_NEIGHBOURS = 6
+_NEIGHBOURHOOD_CELLS = 3.0
 _FAINT_FRAMES = 4
 _MOST_STRETCH = 1.9
 _FLOW_WINDOW_PX = 9
@@ -28,6 +30,8 @@ class Sighting(NamedTuple):
     """(N,), rising."""
     pixels: np.ndarray
     """(N, 2), from the middle of the picture."""
+    velocity: np.ndarray
+    """(N, 2), in pixels a frame."""
     deviation_px: np.ndarray
     """(N,)"""
 
@@ -50,7 +54,9 @@ class Corners:
     def sighting(self) -> Sighting:
         alive = self._alive
         pixels = alive["warp"][..., 2] - (self._size - 1) / 2
-        return Sighting(alive["id"].copy(), pixels.astype(np.float32), alive["deviation"].copy())
+        return Sighting(
+            alive["id"].copy(), pixels.astype(np.float32), alive["velocity"].copy(), alive["deviation"].copy()
+        )
 
     def follow(self, grey: np.ndarray) -> bool:
         """Whether enough corners were found again. If not, all are forgotten."""
@@ -64,7 +70,9 @@ class Corners:
         alive["warp"][clear] = match.warp[clear]
         alive["warp"][..., 2], alive["deviation"] = match.warp[..., 2], match.deviation_px
         found = _is_found(match, _FAINT) & (alive["faint_for"] <= _FAINT_FRAMES)
-        found[found] = ~_goes_its_own_way(match.warp[found, :, 2], alive["velocity"][found])
+        found[found] = ~_goes_its_own_way(
+            match.warp[found, :, 2], alive["velocity"][found], _NEIGHBOURHOOD_CELLS * self._cell
+        )
         followed = (clear & found).sum() >= max(0.12 * len(alive), 0.7 * MIN_CORNERS)
         self.keep(followed & found)
         return bool(followed)
@@ -103,7 +111,7 @@ class Corners:
             guess[..., 2] += shift
             return find_patches(grey, self._patches, alive["patch"][rows].copy(), guess)
 
-        if np.median(np.abs(alive["velocity"])) < 0.1:  # A camera at rest needs no search.
+        if (np.abs(alive["velocity"]) < 0.1).mean() > 0.5:  # A camera at rest needs no search.
             match = look(slice(None), np.zeros(2))
             if _is_found(match, _CLEAR).mean() > 0.85:
                 return match
@@ -165,13 +173,18 @@ def _corner_strength(grey: np.ndarray) -> np.ndarray:
     return (1 - _EDGE_SHARE) / 2 * (xx + yy) - (1 + _EDGE_SHARE) * cv2.magnitude((xx - yy) / 2, xy)
 
 
-def _goes_its_own_way(pixels: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """(N,), the corners whose shift is like that of none of their neighbours: they found some other patch."""
-    if len(pixels) <= _NEIGHBOURS:
-        return np.zeros(len(pixels), bool)
-    neighbours = KDTree(pixels).query(pixels, _NEIGHBOURS + 1)[1][:, 1:]
-    second_nearest = np.sort(np.linalg.norm(shifts[neighbours] - shifts[:, None], axis=-1))[:, 1]
-    return second_nearest > 1.0 + 0.3 * np.median(np.linalg.norm(shifts, axis=1))
+@numba.njit(cache=True)
+def _goes_its_own_way(pixels: np.ndarray, shifts: np.ndarray, reach_px: float) -> np.ndarray:
+    """(N,), the corners whose shift is like that of few of their neighbours: they found some other patch."""
+    alone = np.zeros(len(pixels), np.bool_)
+    for i in range(len(pixels)):
+        tolerance, near, alike = 1.0 + 0.25 * math.hypot(shifts[i, 0], shifts[i, 1]), 0, 0
+        for j in range(len(pixels)):
+            if j != i and (pixels[i, 0] - pixels[j, 0]) ** 2 + (pixels[i, 1] - pixels[j, 1]) ** 2 < reach_px**2:
+                near += 1
+                alike += (shifts[i, 0] - shifts[j, 0]) ** 2 + (shifts[i, 1] - shifts[j, 1]) ** 2 < tolerance**2
+        alone[i] = near >= 3 and alike < 0.25 * near
+    return alone
 
 
 def _is_crowded(pixels: np.ndarray, distance: float) -> np.ndarray:

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg.lapack import dtbtrs
 from scipy.spatial.transform import Rotation
 
-from dnd.scene.background import LONGEST_TRACK, Chain
-from dnd.scene.optics import Belief, Optics
-from dnd.scene.reprojection import POINT, Cameras, Tracks, fit_depths, normal_equations
+from dnd.scene.mapping.reprojection import POINT, Cameras, Tracks, fit_depths, normal_equations
+from dnd.scene.optics import LENS_PARAMETERS, Belief, Optics
+from dnd.scene.tracking.background import LONGEST_TRACK, Chain
 
 ROBUST_SCALE = 2.0
 _NOISE_FLOOR_PX = 0.2
 _NOISE_PER_SHIFT = 0.004  # Rolling shutters, stabilisers and lenses bend the picture, the more the further it moves.
-_STRAY_MISFIT = 16.0
+_STRAY_MISFIT = 12.0
+_DRAWS = 32
 _INDEPENDENT_SIGHTINGS = 300.0
 _HELD = 1e14
 _FAR = 0.35
@@ -51,16 +53,41 @@ class Bundle:
         """Where in `tracks` this keyframe's sightings of `points` are."""
         return self.tracks.start[points] + keyframe - self.tracks.first[points]
 
+    def rays(self, rows: np.ndarray) -> np.ndarray:
+        """(..., 3), of these sightings, each in its keyframe's axes."""
+        return self.optics.rays(self.tracks.pixels[rows], self.tracks.velocity[rows])
+
     def homogeneous(self, points: np.ndarray) -> np.ndarray:
         """(N, 4), in the scene: the position times the inverse depth, and the inverse depth."""
         first, inverse_depth = self.tracks.first[points], self.points["inverse_depth"][points, None]
-        rays = self.rotation[first] @ self.optics.rays(self.tracks.pixels[self.tracks.start[points]])[..., None]
+        rays = self.rotation[first] @ self.rays(self.tracks.start[points])[..., None]
         return np.hstack([rays[..., 0] + inverse_depth * self.position[first], inverse_depth])
 
     def depth_deviation(self, points: np.ndarray) -> np.ndarray:
         """(N,), as a share of the depth, if the cameras are right."""
         chosen = self.points[points]
         return 1 / (chosen["inverse_depth"] * np.sqrt(chosen["precision"])).clip(1e-6)
+
+    def fixed_points(self) -> np.ndarray:
+        """Those that two placed keyframes see, less the strays."""
+        seen = self.seen_between(0, self.placed - 1)
+        return seen[~self.stray[seen]]
+
+    def stray_share(self) -> float:
+        seen = self.seen_between(0, self.placed - 1)
+        return float(self.stray[seen].sum() / max(len(seen), 1))
+
+    def mean_cost(self) -> float:
+        """For each sighting, strays included."""
+        seen = self.seen_between(0, self.placed - 1)
+        return self.triangulate(seen) / max(
+            (self.last[seen].clip(max=self.placed - 1) - self.tracks.first[seen]).sum(), 1
+        )
+
+    def relief(self) -> float:
+        """How much the inverse depths differ, as a share of their median. The ground makes it large."""
+        farthest, usual, nearest = np.quantile(self.points["inverse_depth"][self.fixed_points()], [0.05, 0.5, 0.95])
+        return float((nearest - farthest) / max(usual, 1e-9))
 
     def triangulate(self, points: np.ndarray, scale: float = ROBUST_SCALE, rounds: int = 3) -> float:
         """Fits these points to the cameras, and returns their cost."""
@@ -74,13 +101,31 @@ class Bundle:
         known = points[self.points["precision"][points] * self.points["leeway"][points] ** 2 > 10]
         self.points["expected"][known] = self.points["inverse_depth"][known]
 
-    def rotation_deviation(self, first_free: int = 1) -> float:
-        """In radians, of the last keyframe about its worst axis, given those before `first_free`."""
-        system = _System(self, first_free)
+    def place(self, rotation: np.ndarray, position: np.ndarray) -> None:
+        """Gives the first keyframes these poses, from any axes, and fits the points to them."""
+        self.placed = len(rotation)
+        self.rotation[: self.placed], self.position[: self.placed] = (
+            rotation[0].T @ rotation,
+            (position - position[0]) @ rotation[0],
+        )
+        self.triangulate(self.seen_between(0, self.placed - 1), scale=100.0)
+
+    def is_inside_out(self) -> bool:
+        """The foot of the picture seems further off than its middle, which ground never is."""
+        points = self.fixed_points()
+        from_below = points[np.argsort(-self.tracks.pixels[self.tracks.start[points], 1])]
+        eighths = np.array_split(self.points["inverse_depth"][from_below], 8)
+        return len(points) >= 16 and bool(np.median(eighths[0]) < 0.97 * np.median(np.concatenate(eighths[2:5])))
+
+    def turn_deviation(self, span: int) -> np.ndarray:
+        """(placed - span,), in radians: of the turn from each keyframe to the one `span` later."""
+        system = _System(self, 1)
         system.linearise(ROBUST_SCALE)
-        picked = np.zeros((len(system.band), 3))
-        picked[-6:-3] = np.eye(3)
-        return float(np.sqrt(np.linalg.eigvalsh(system.solve(picked, 0.0)[-6:-3])[-1]))
+        draws = np.random.default_rng(0).standard_normal((len(system.band), _DRAWS))
+        turns = dtbtrs(system.factor(0.0), draws, uplo="L", trans="T")[0].reshape(-1, 6, _DRAWS)[:, :3]
+        turns = np.concatenate([np.zeros_like(turns[:1]), turns])
+        misfit = np.median(self.points["misfit"][system.chosen]) if len(system.chosen) else np.inf
+        return np.sqrt(((turns[span:] - turns[:-span]) ** 2).sum(1).mean(1) * max(misfit, 1.0))
 
 
 def adjust(bundle: Bundle, first_free: int = 1, rounds: int = 10, scale: float = ROBUST_SCALE) -> float:
@@ -123,32 +168,33 @@ class _System:
         )
         if not bundle.travels:
             self.band.reshape(-1, 6, width)[:, 3:, 0] += _HELD
-        self._before = (
-            bundle.rotation[free].copy(),
-            bundle.position[free].copy(),
-            bundle.points[self.chosen],
-            bundle.optics,
-        )
+        self._poses = bundle.rotation[free].copy(), bundle.position[free].copy()
+        self._points, self._optics = bundle.points[self.chosen], bundle.optics
 
-    def solve(self, right: np.ndarray, damping: float) -> np.ndarray:
+    def factor(self, damping: float) -> np.ndarray:
         band = self.band.copy()
-        band[:, 0] = band[:, 0] * (1 + damping + 1e-10) + 1e-6
-        factor = cholesky_banded(band.T, overwrite_ab=True, lower=True, check_finite=False)
-        return cho_solve_banded((factor, True), right, check_finite=False)
+        band[:, 0] = band[:, 0] * (1 + damping + 1e-10) + 1e-6 + damping
+        try:
+            return cholesky_banded(band.T, overwrite_ab=True, lower=True, check_finite=False)
+        except np.linalg.LinAlgError:  # Rounding, where the sightings leave some motion free.
+            return self.factor(100 * damping + 1e-7)
+
+    def solve(self, damping: float) -> np.ndarray:
+        return cho_solve_banded((self.factor(damping), True), self.border, check_finite=False)
 
     def move(self, poses: np.ndarray, lens: np.ndarray) -> None:
-        """From where it was linearised, by `poses` (F, 6) and `lens` (2,)."""
+        """From where it was linearised, by `poses` (F, 6) and `lens` (4,)."""
         bundle, free = self.bundle, slice(self.first_free, self.bundle.placed)
-        rotation, position, bundle.points[self.chosen], optics = self._before
+        (rotation, position), bundle.points[self.chosen] = self._poses, self._points
         bundle.rotation[free] = Rotation.from_rotvec(poses[:, :3]).as_matrix() @ rotation
-        bundle.position[free], bundle.optics = position + poses[:, 3:], optics.moved(lens)
+        bundle.position[free], bundle.optics = position + poses[:, 3:], self._optics.moved(lens)
 
 
 def _descend(systems: list[_System], prior: Belief | None, rounds: int, scale: float) -> float:
     """Returns the cost that is left."""
 
     def cost() -> float:
-        lens_cost = 0.0 if prior is None else (_off(systems[0].bundle.optics, prior) ** 2).sum()
+        lens_cost = 0.0 if prior is None else (prior.surprise(systems[0].bundle.optics)[0] ** 2).sum()
         return lens_cost + sum(system.bundle.triangulate(system.chosen, scale) for system in systems)
 
     def cost_after(poses: list[np.ndarray], lens: np.ndarray, length: float) -> float:
@@ -176,15 +222,16 @@ def _descend(systems: list[_System], prior: Belief | None, rounds: int, scale: f
 def _step(
     systems: list[_System], prior: Belief | None, damping: float
 ) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-    """The step of each system's poses (F, 6), that of the lens (2,), and the lens's curvature (2, 2)."""
-    solved = [system.solve(system.border, damping) for system in systems]
-    lens, curvature = np.zeros(2), np.eye(2)
+    """The step of each system's poses (F, 6), that of the lens (4,), and the lens's curvature (4, 4)."""
+    solved = [system.solve(damping) for system in systems]
+    lens, curvature = np.zeros(LENS_PARAMETERS), np.eye(LENS_PARAMETERS)
     if prior is not None:
-        reduced = sum(s.lens - s.border[:, :2].T @ x for s, x in zip(systems, solved, strict=True)) + np.zeros((2, 3))
-        curvature = reduced[:, :2] + np.diag(prior.deviation**-2)
-        lens = -np.linalg.solve(curvature, reduced[:, 2] + _off(systems[0].bundle.optics, prior) / prior.deviation)
-        lens *= min(1.0, 0.2 / max(np.abs(lens).max(), 1e-9))
-    return [-(x[:, 2] + x[:, :2] @ lens).reshape(-1, 6) for x in solved], lens, curvature
+        reduced = np.sum([s.lens - s.border[:, :-1].T @ x for s, x in zip(systems, solved, strict=True)], axis=0)
+        off, deviation = prior.surprise(systems[0].bundle.optics)
+        curvature = reduced[:, :-1] + np.diag(deviation**-2)
+        lens = -np.linalg.solve(curvature, reduced[:, -1] + off / deviation)
+        lens *= min(1.0, 0.2 / max(np.abs(lens[:2]).max(), 1e-9))
+    return [-(x[:, -1] + x[:, :-1] @ lens).reshape(-1, 6) for x in solved], lens, curvature
 
 
 def _has_gone_far(system: _System) -> bool:
@@ -192,18 +239,16 @@ def _has_gone_far(system: _System) -> bool:
     return bool(abs(np.log(system.bundle.optics.focal_px / system.first_optics.focal_px)) > _FAR)
 
 
-def _off(optics: Optics, prior: Belief) -> np.ndarray:
-    return (optics.parameters() - prior.optics.parameters()) / prior.deviation
-
-
 def _tracks(keyframes: Chain) -> tuple[np.ndarray, Tracks]:
     """The ids (P,) of the corners that are seen more than once, and their tracks."""
-    ids, pixels, deviation = map(np.concatenate, zip(*(keyframe.corners for keyframe in keyframes), strict=True))
+    ids, pixels, velocity, deviation = map(np.concatenate, zip(*(k.corners for k in keyframes), strict=True))
     viewer = np.repeat(np.arange(len(keyframes)), [len(keyframe.corners.ids) for keyframe in keyframes])
-    order = np.argsort(ids, kind="stable")
-    unique, counts = np.unique(ids, return_counts=True)
-    order, unique, counts = order[np.repeat(counts > 1, counts)], unique[counts > 1], counts[counts > 1]
-    start, pixels = np.r_[0, np.cumsum(counts)], pixels[order]
-    shift = np.linalg.norm(pixels - np.repeat(pixels[start[:-1]], counts, axis=0), axis=1)
-    variance = _NOISE_FLOOR_PX**2 + deviation[order] ** 2 + (_NOISE_PER_SHIFT * shift) ** 2
-    return unique, Tracks(viewer[order[start[:-1]]], start, pixels, (1 / variance).astype(np.float32))
+    _, first_row, corner, counts = np.unique(ids, return_index=True, return_inverse=True, return_counts=True)
+    order = np.argsort(first_row[corner], kind="stable")
+    order = order[counts[corner[order]] > 1]
+    is_first = order == first_row[corner[order]]
+    age = viewer[order] - viewer[first_row[corner[order]]]  # A faint patch wanders.
+    shift = np.linalg.norm(pixels[order] - pixels[first_row[corner[order]]], axis=1)
+    variance = _NOISE_FLOOR_PX**2 + deviation[order] ** 2 * age + (_NOISE_PER_SHIFT * shift) ** 2
+    start = np.r_[np.flatnonzero(is_first), len(order)]
+    return ids[order[is_first]], Tracks(viewer[order[is_first]], start, pixels[order], velocity[order], 1 / variance)

@@ -1,14 +1,14 @@
 """The one pass over a video: keeps what the geometry needs of each frame, and notices cuts."""
 
-import itertools
 import math
 from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
 
-from dnd.scene.corners import MIN_CORNERS, Corners, Sighting
-from dnd.scene.edges import straight_edges
+from dnd.scene.tracking.captions import caption_ids
+from dnd.scene.tracking.corners import MIN_CORNERS, Corners, Sighting
+from dnd.scene.tracking.edges import straight_edges
 
 LONGEST_TRACK = 48
 """Keyframes. It bounds the band of the equations that tie them together."""
@@ -17,7 +17,7 @@ _KEYFRAME_RULES = ((0.095, 30.0, 0.25), (0.245, 5.0, 0.15), (0.0, math.inf, 0.5)
 """A keyframe is due after so many seconds, if the corners have moved so many pixels or such a share is lost."""
 _KEPT_BETWEEN_KEYFRAMES = 128
 _RETRY_S = 0.2
-_EDGES_EVERY_S = 0.7
+_EDGES_EVERY_S = 0.9
 _THUMBNAIL_PX = 24
 _CUT_CHANGE = 14.0  # Mean change of a thumbnail's colours, out of 255.
 
@@ -94,13 +94,14 @@ class Background:
             self._add_keyframe(index, boxes)
 
     def chains(self) -> list[Chain]:
-        """Those that tie at least two frames together. This ends the pass."""
+        """Those that tie at least two frames together, without corners on people or captions. This ends the pass."""
         self._end_chain()
-        chains, unwanted = [chain for chain in self._chains if len(chain) > 1], np.array(sorted(self._on_people), int)
-        if len(unwanted):
-            for keyframe in itertools.chain(*chains):
-                _forget(keyframe, unwanted)
-        self._on_people.clear()
+        chains, on_people = [chain for chain in self._chains if len(chain) > 1], np.array(list(self._on_people), int)
+        for chain in chains:
+            captions = caption_ids([k.corners for k in chain], [k.frame for k in chain], self.size[0])
+            if len(unwanted := np.union1d(on_people, captions)):
+                for keyframe in chain:
+                    _forget(keyframe, unwanted)
         return chains
 
     def _begin_chain(self, index: int, boxes: list[np.ndarray]) -> None:
@@ -126,7 +127,8 @@ class Background:
         if len(now.ids) < MIN_CORNERS:
             return True
         age_s = self.frame_times[index] - self.frame_times[keyframe.frame]
-        moved_px = np.quantile(np.linalg.norm(now.pixels - _pixels_of(keyframe.corners, now.ids), axis=1), 0.75)
+        moved = np.linalg.norm(now.pixels - _pixels_of(keyframe.corners, now.ids), axis=1)
+        moved_px = np.sort(moved)[3 * len(moved) // 4]
         lost = 1 - len(now.ids) / len(self._since_keyframe[1].ids)  # Specks of noise are gone after one frame.
         return any(age_s >= s and (moved_px >= px or lost >= share) for s, px, share in _KEYFRAME_RULES)
 
@@ -149,6 +151,9 @@ class Background:
         return keyframe
 
     def _keep_followed(self, keyframe: Keyframe) -> None:
+        after, velocity = self._since_keyframe[1], keyframe.corners.velocity
+        rows, share = np.searchsorted(keyframe.corners.ids, after.ids), 0.5 if len(self._chains[-1]) > 1 else 1.0
+        velocity[rows] += share * (after.velocity - velocity[rows])  # From the frame before to the frame after.
         ids = self._since_keyframe[-1].ids
         if len(ids) > _KEPT_BETWEEN_KEYFRAMES:
             ids = ids[np.linspace(0, len(ids) - 1, _KEPT_BETWEEN_KEYFRAMES).astype(int)]

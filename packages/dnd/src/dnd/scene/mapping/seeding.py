@@ -12,18 +12,21 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dnd.scene.background import Chain, Keyframe
-from dnd.scene.bundle import ROBUST_SCALE, Bundle, adjust
-from dnd.scene.corners import MIN_CORNERS
+from dnd.scene.mapping.bundle import ROBUST_SCALE, Bundle, adjust
+from dnd.scene.mapping.parallax import shared_rays
 from dnd.scene.optics import Optics
 from dnd.scene.poses import fit_turn, locate
+from dnd.scene.tracking.background import Chain
+from dnd.scene.tracking.corners import MIN_CORNERS
 from dnd_data.geometry.directions import unit
 
 _INLIER_PX = 1.0
 _SAME_POSE_RAD = math.radians(1.0)
 _SAME_HEADING = math.cos(math.radians(20))
 _CLEARLY_WORSE = 1.1
-_SURE_RAD = math.radians(0.3)
+_INSIDE_OUT = 1.5  # Through a wrong lens, the hollow cast of a scene can fit better than the scene.
+_BELOW_THE_HORIZON = 0.15
+_SURE_RAD = math.radians(0.4)
 
 
 class _Proposal(NamedTuple):
@@ -34,12 +37,6 @@ class _Proposal(NamedTuple):
 
     def is_like(self, other: "_Proposal") -> bool:
         return _angle(self.rotation, other.rotation) < _SAME_POSE_RAD and self.heading @ other.heading > _SAME_HEADING
-
-
-def shared_rays(first: Keyframe, later: Keyframe, optics: Optics) -> tuple[np.ndarray, np.ndarray]:
-    """(N, 3) for each of the two, of the corners that both see."""
-    _, here, there = np.intersect1d(first.corners.ids, later.corners.ids, assume_unique=True, return_indices=True)
-    return optics.rays(first.corners.pixels[here]), optics.rays(later.corners.pixels[there])
 
 
 def seed(keyframes: Chain, optics: Optics) -> Bundle | None:
@@ -57,7 +54,6 @@ def seed(keyframes: Chain, optics: Optics) -> Bundle | None:
     rivals = [other for other_cost, other in tried[1:] if other_cost < _CLEARLY_WORSE * cost]
     if any(_angle(rival.rotation[-1], best.rotation[-1]) > _SAME_POSE_RAD for rival in rivals):
         return None
-    best.judge(np.arange(len(best.ids)))
     throughout = np.flatnonzero((best.tracks.first == 0) & (best.last == len(keyframes) - 1))
     fixed = throughout[~best.stray[throughout]]
     if (
@@ -65,7 +61,15 @@ def seed(keyframes: Chain, optics: Optics) -> Bundle | None:
         or (best.depth_deviation(fixed) < 0.2).sum() < MIN_CORNERS
     ):
         return None
-    return best if best.rotation_deviation() < _SURE_RAD else None
+    return best if not _is_a_passer_by(best, fixed) and best.turn_deviation(len(keyframes) - 1)[0] < _SURE_RAD else None
+
+
+def _is_a_passer_by(bundle: Bundle, points: np.ndarray) -> bool:
+    """Something that crosses a resting view looks like a near thing before an endlessly far one, ground and all."""
+    inverse_depth = bundle.points["inverse_depth"][points]
+    is_low = bundle.tracks.pixels[bundle.tracks.start[points], 1] > _BELOW_THE_HORIZON * bundle.optics.focal_px
+    is_far = inverse_depth < 0.08 * np.quantile(inverse_depth, 0.9)
+    return bool((is_low & is_far).sum() > max(0.15 * is_low.sum(), MIN_CORNERS / 2))
 
 
 def _propose(first: np.ndarray, last: np.ndarray, focal_px: float) -> list[_Proposal]:
@@ -95,7 +99,7 @@ def _inside_out(bundle: Bundle, turn: np.ndarray) -> _Proposal:
 def _try(keyframes: Chain, optics: Optics, proposal: _Proposal) -> tuple[float, Bundle]:
     bundle, end = Bundle(keyframes, optics, travels=True), len(keyframes) - 1
     points = np.flatnonzero((bundle.tracks.first == 0) & (bundle.last == end))
-    rays = optics.rays(bundle.tracks.pixels[bundle.rows_in(0, points) + np.arange(end + 1)[:, None]])
+    rays = bundle.rays(bundle.rows_in(0, points) + np.arange(end + 1)[:, None])
     inverse_depth = _inverse_depths(rays[0], rays[-1] @ proposal.rotation.T, proposal.heading)
     travel = max(float(np.quantile(inverse_depth, 0.7)), 1e-3)
     turns = fit_turn(rays[0], rays, optics.focal_px)[0]
@@ -104,10 +108,11 @@ def _try(keyframes: Chain, optics: Optics, proposal: _Proposal) -> tuple[float, 
     guess = Rotation.from_rotvec(share * correction).as_matrix() @ turns, share * travel * proposal.heading
     known, noise = np.column_stack([rays[0], inverse_depth / travel]), np.full(len(points), 1 / optics.focal_px)
     rotation, position, _ = locate(known, rays, noise, guess, travel, (20.0, 5.0, 2.0, 1.0))
-    bundle.rotation[1:], bundle.position[1:], bundle.placed = rotation[1:], position[1:], end + 1
-    bundle.triangulate(np.arange(len(bundle.ids)), scale=100.0)
+    bundle.place(rotation, position)
     adjust(bundle, rounds=3, scale=2 * ROBUST_SCALE)
-    return adjust(bundle, rounds=8), bundle
+    cost = adjust(bundle, rounds=8)
+    bundle.judge(np.arange(len(bundle.ids)))
+    return cost * (_INSIDE_OUT if bundle.is_inside_out() else 1.0), bundle
 
 
 def _inverse_depths(first: np.ndarray, later: np.ndarray, position: np.ndarray) -> np.ndarray:

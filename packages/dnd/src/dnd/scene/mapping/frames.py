@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dnd.scene.bundle import Bundle
-from dnd.scene.corners import MIN_CORNERS
+from dnd.scene.mapping.bundle import Bundle
+from dnd.scene.mapping.confidence import sure_steps
 from dnd.scene.poses import fit_turn, locate
+from dnd.scene.tracking.corners import MIN_CORNERS
 
 _NOISE_PX = 0.4
 _AGREES_WITHIN = 5.0
@@ -29,11 +30,13 @@ class Points(NamedTuple):
 
 def frame_poses(leg: Bundle) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rotations (F, 3, 3), positions (F, 3) and whether the corners bear them out (F,), from first keyframe to last."""
-    parts = [_poses_after(leg, keyframe) for keyframe in range(leg.placed - 1)]
-    rotation, position, is_sure = (
-        np.concatenate([first[:1], *(part[1:] for part in (first, *rest))]) for first, *rest in zip(*parts, strict=True)
-    )
-    return rotation, position, is_sure
+    rotations, positions, sure = [leg.rotation[:1]], [leg.position[:1]], []
+    for index, is_tied in enumerate(sure_steps(leg)):
+        rotation, position, fits = _poses_after(leg, index)
+        rotations.append(rotation[1:])
+        positions.append(position[1:])
+        sure.append(is_tied & fits[1:])
+    return np.concatenate(rotations), np.concatenate(positions), np.concatenate([sure[0][:1], *sure])
 
 
 def _poses_after(leg: Bundle, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -45,8 +48,11 @@ def _poses_after(leg: Bundle, index: int) -> tuple[np.ndarray, np.ndarray, np.nd
     straight = (1 - share) * leg.position[index] + share * leg.position[index + 1]
     if fixed.sum() < max(0.6 * MIN_CORNERS, 0.3 * len(fixed)):
         return np.tile(leg.rotation[index], (len(share), 1, 1)), straight, np.zeros(len(share), bool)
-    points, rays, focal_px = points[fixed], leg.optics.rays(keyframe.followed[:, fixed]), leg.optics.focal_px
-    turns = _pinned(leg.rotation[index] @ fit_turn(rays[0], rays, focal_px)[0], leg.rotation[ends])
+    points, pixels, focal_px = points[fixed], keyframe.followed[:, fixed], leg.optics.focal_px
+    velocity = np.gradient(pixels, axis=0)
+    velocity[[0, -1]] = [leg.tracks.velocity[leg.rows_in(k, points)] for k in (index, index + 1)]
+    rays = leg.optics.rays(pixels, velocity)
+    turns = _pinned(leg.rotation[index] @ fit_turn(rays[0], rays, focal_px, rounds=2)[0], leg.rotation[ends])
     # Each corner's own small error at the keyframes is known, and would otherwise make the path jump there.
     known = leg.homogeneous(points)
     seen = (known[:, :3] - known[:, 3:] * leg.position[ends, None]) @ leg.rotation[ends]

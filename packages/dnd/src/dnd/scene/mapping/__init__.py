@@ -1,0 +1,1 @@
+"""From keyframes to the camera's poses and the scene's points."""

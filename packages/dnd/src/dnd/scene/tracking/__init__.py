@@ -1,0 +1,1 @@
+"""The one pass over the pictures: corners, followed from frame to frame, and straight edges."""
