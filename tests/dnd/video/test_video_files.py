@@ -1,6 +1,8 @@
 """Video as phones, cameras and editors write it gives the same upright frames on the same clock."""
 
 import os
+import subprocess
+import sys
 from fractions import Fraction
 
 import av
@@ -235,3 +237,8 @@ def test_input_beyond_the_limits_is_refused(tmp_path):
 def test_real_edit_lists(shared_data, name, count):
     clock = open_footage(shared_data / "video" / f"{name}.mp4").clock
     assert (clock.fps, len(clock.positions)) == (60, count)
+
+
+def test_asking_whether_a_file_is_a_video_loads_no_decoder():
+    script = "import sys, dnd.video; print(dnd.video.is_video('a.trc'), {'av', 'cv2', 'PIL'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False set()"

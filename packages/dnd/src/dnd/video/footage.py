@@ -8,12 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from dnd.video.clock import Clock
-from dnd.video.image_folder import ImageFolder, image_files
+from dnd.video.image_folder import ImageFolder
 from dnd.video.video_file import VideoFile
-
-VIDEO_SUFFIXES = frozenset(
-    {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".mts", ".m2ts", ".ts", ".3gp", ".mpg", ".mpeg", ".wmv", ".ogv"}
-)
 
 
 class Footage(Protocol):
@@ -29,12 +25,6 @@ class Footage(Protocol):
 
     def images(self, size: tuple[int, int]) -> Iterator[np.ndarray]:
         """One upright (height, width, 3) uint8 image for each of `clock.frame_times`, scaled to `size`."""
-
-
-def is_video(path: str | os.PathLike[str]) -> bool:
-    """Whether `path` is named like a video file, or is a folder that holds images."""
-    path = Path(path)
-    return bool(image_files(path)) if path.is_dir() else path.suffix.lower() in VIDEO_SUFFIXES
 
 
 def open_footage(path: str | os.PathLike[str], fps: float | None = None) -> Footage:

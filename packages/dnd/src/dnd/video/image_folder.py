@@ -11,15 +11,11 @@ from PIL import ExifTags, Image, ImageOps
 
 from dnd.video.clock import Clock
 from dnd.video.resolution import check_resolution
+from dnd.video.suffixes import image_files
 from dnd_data.errors import InputError
 from dnd_data.limits import check_clock
 
-IMAGE_SUFFIXES = frozenset({".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp"})
 _FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP")
-
-
-def image_files(folder: Path) -> list[Path]:
-    return [f for f in folder.iterdir() if f.suffix.lower() in IMAGE_SUFFIXES and not f.name.startswith(".")]
 
 
 class ImageFolder:
