@@ -11,9 +11,9 @@ from support.known_motion import body, posed
 
 from dnd import train
 from dnd.benchmark import __main__ as benchmark
-from dnd.benchmark.newton import newton_forces
-from dnd.benchmark.plates import load_trials
+from dnd.benchmark.newton import by_newton
 from dnd.benchmark.scores import Scores
+from dnd.benchmark.trials import load_trials
 from dnd.exports.bvh import write_bvh
 from dnd_data import procedural
 from dnd_data.body.points import body_keypoints
@@ -74,12 +74,12 @@ def test_the_newton_baseline_finds_a_squats_force():
     take = make_take(squat(0), body(), 30.0)
     points = body_keypoints(body(), take.betas, take.rotations, take.pelvis).numpy()
     total = take.force[..., 2].sum(1).numpy()
-    assert np.abs(newton_forces(points, 30.0)[..., 2].sum(1) - total).mean() < 0.3 * np.abs(total - 1).mean()
+    assert np.abs(by_newton(points, 30.0).force[..., 2].sum(1) - total).mean() < 0.3 * np.abs(total - 1).mean()
 
 
 def test_the_newton_baseline_scores_about_what_the_data_set_reports(shared_data):
     squats = [trial for trial in load_trials(shared_data / "forceplate", body()) if trial.activity == "squat"]
     for trial in squats:
-        forces = torch.from_numpy(newton_forces(trial.track.points, trial.track.fps))
+        forces = torch.from_numpy(by_newton(trial.track.points, trial.track.fps).force)
         assert float(trial.error(forces, trial.track.fps)) == pytest.approx(trial.newton_percent, abs=1.5)
     assert len(squats) == 2

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from dnd.benchmark.plates import MOMENT_TRIAL, Trial, load_trials, noisy_trial
+from dnd.benchmark.plates import MOMENT_TRIAL
 from dnd.benchmark.plots import draw_forces, save
 from dnd.benchmark.scores import Estimator, estimator
-from dnd.benchmark.simulated import FPS, foot_loads, load_takes, score_takes
+from dnd.benchmark.simulated import FPS, forces_in_body_weights, load_takes, score_takes
+from dnd.benchmark.trials import Trial, load_trials, noisy_trial
 from dnd.exit_status import reports_input_errors
 from dnd_data.body import Body, load_body
 from dnd_data.errors import InputError
@@ -44,7 +45,7 @@ def score(takes: list[Take], trials: list[Trial], body: Body, run: Estimator) ->
     scores = score_takes(takes, body, run, "Scoring", brief=True)
     for index, trial in enumerate(trials):
         track = noisy_trial(trial, np.random.default_rng([index, 0]))[0]
-        scores.add(PLATES, trial.error(foot_loads(run(track, trial.mass)), FPS))
+        scores.add(PLATES, trial.error(forces_in_body_weights(run(track, trial.mass)), FPS))
     return {measure: scores.summary()[measure]["model"] for measure in COLUMNS}
 
 

@@ -14,8 +14,8 @@ from dnd.analysis.anatomy import SIDES
 from dnd.analysis.events import Event, Figures, label_of, split_unit
 from dnd.analysis.gait import LOADED_BODY_WEIGHTS, Stance, crossing_time, find_stances
 from dnd.analysis.measures import Measures, measure
-from dnd.benchmark.plates import Trial, noisy_trial
 from dnd.benchmark.scores import Estimator, Scores
+from dnd.benchmark.trials import Trial, noisy_trial
 from dnd.benchmark.videos import SQUAT_TRIAL, Reader
 from dnd.inputs import read_tracks
 from dnd_data.body import Body

@@ -1,90 +1,77 @@
 """Forces against force plates, and joint moments against OpenSim's."""
 
-import csv
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import torch
+from tqdm import tqdm
 
 from dnd.analysis.anatomy import leg_moments
-from dnd.benchmark.newton import newton_forces
+from dnd.benchmark.laboratory import angle_errors, as_guess, band_coverage, constant_angles, force_errors, leg_angles
+from dnd.benchmark.newton import CUTOFFS_HZ, Guess, by_newton, by_weight
 from dnd.benchmark.scores import Estimator, Scores
-from dnd.benchmark.simulated import FPS, film_keypoints, foot_loads
-from dnd.inputs import read_tracks
-from dnd_data.body import Body
-from dnd_data.errors import InputError
-from dnd_data.geometry.signals import interpolate, resample
+from dnd.benchmark.trials import Trial, noisy_trial
+from dnd_data.geometry.signals import interpolate
 from dnd_data.motion import Motion
-from dnd_data.names import GRAVITY
-from dnd_data.records import KeypointTrack
+from dnd_data.names import GRAVITY, LIMB_JOINTS
 from dnd_models.training import metrics
 
-NOISE_DRAWS = 3
+NOISE_DRAWS = 2
 MOMENT_TRIAL, MOMENT_TRIAL_HEIGHT_M = "gait2354_s01/walk", 1.80
+_POOLED = ("walk", "run", "jump")
+_BY_ACTIVITY = ("Vertical force", "Unexplained moment", "Reliable frames")
 
 
-@dataclass(frozen=True)
-class Trial:
-    name: str
-    activity: str
-    track: KeypointTrack
-    mass: float
-    forces: np.ndarray
-    """(T, 2, 3), measured under each foot, in body weights."""
-    scored: np.ndarray
-    newton_percent: float
-
-    def error(self, forces: torch.Tensor, fps: float) -> torch.Tensor:
-        rows = np.arange(len(forces)) * self.track.fps / fps
-        scored = interpolate(self.scored.astype(float), rows) > 0.99
-        return metrics.force_error(forces, torch.from_numpy(interpolate(self.forces, rows)), torch.from_numpy(scored))
-
-
-def load_trials(folder: Path, body: Body) -> list[Trial]:
-    if not (folder / "index.csv").is_file():
-        raise InputError(folder, "there is no index.csv of force-plate trials", "See docs/accuracy.md for the layout")
-    with (folder / "index.csv").open(newline="", encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    trials = []
-    for row in rows:
-        (track,) = read_tracks(folder / f"{row['trial']}_keypoints.npz", body=body)
-        assert isinstance(track, KeypointTrack)
-        with np.load(folder / f"{row['trial']}_truth.npz") as truth:
-            mass = float(truth["mass"])
-            forces, scored = truth["force"].astype(float) / (mass * GRAVITY), truth["scored"]
-        activity = row["activity"].partition(" (")[0]
-        trials.append(Trial(row["trial"], activity, track, mass, forces, scored, float(row["newton_baseline_percent"])))
-    return trials
-
-
-def score_plates(trials: list[Trial], folder: Path, run: Estimator) -> Scores:
-    """On clean input, Newton's figures are the data set's own. On noisy input, it is given the true camera path."""
+def score_plates(trials: list[Trial], data: Path, run: Estimator, baselines: bool = True) -> Scores:
+    """From markers and, for whole bodies, from the scoring camera. The baselines are lent that camera's true path."""
     scores = Scores("Force plates")
-    for trial in trials:
+    for index, trial in enumerate(tqdm(trials, desc=scores.title, leave=False, disable=None)):
         motion = run(trial.track, trial.mass)
-        measure = f"Force error, clean, {trial.activity} (%)"
-        scores.add(measure, trial.error(foot_loads(motion), motion.fps))
-        scores.add(measure, trial.newton_percent, "newton")
+        _score_trial(scores, trial, motion, trial.track.points if baselines else None, "markers")
         if trial.name == MOMENT_TRIAL:
-            moment_error = _moment_error(motion, folder / f"{trial.name}_id.sto")
+            moment_error = _moment_error(motion, data / "forceplate" / f"{trial.name}_id.sto")
             scores.add("Hip, knee and ankle moments (% of weight × height)", moment_error)
-    for index, trial in enumerate(trials):
-        measure = f"Force error, noisy and hand-held, {trial.activity} (%)"
-        for draw in range(NOISE_DRAWS):
+        for draw in range(NOISE_DRAWS * (trial.marked == "body")):
             track, in_world = noisy_trial(trial, np.random.default_rng([index, draw]))
-            scores.add(measure, trial.error(foot_loads(run(track, trial.mass)), FPS))
-            scores.add(measure, trial.error(torch.from_numpy(newton_forces(in_world, FPS)), FPS), "newton")
+            _score_trial(scores, trial, run(track, trial.mass), in_world if baselines else None, "camera")
+    scores.values = dict(sorted(scores.values.items()))
     return scores
 
 
-def noisy_trial(trial: Trial, rng: np.random.Generator) -> tuple[KeypointTrack, np.ndarray]:
-    """The trial from the scoring camera, and those noisy keypoints put back into the world."""
-    points = trial.track.points
-    absent = np.where(np.isnan(points).any(0), np.nan, 0.0)
-    track, camera = film_keypoints(resample(np.nan_to_num(points), trial.track.fps, FPS) + absent, rng)
-    in_world = track.points @ camera.rotation[0].swapaxes(-1, -2) + camera.position[0, :, None]
-    return replace(track, source=trial.name), in_world
+def unexplained_moment(motion: Motion) -> float:
+    """In N·m/kg."""
+    return float(np.nanmean(np.linalg.norm(motion.residual[:, 3:], axis=-1)) / motion.mass)
+
+
+def _score_trial(scores: Scores, trial: Trial, motion: Motion, given: np.ndarray | None, source: str) -> None:
+    activity = "jump" if trial.activity.endswith(("jump", "landing")) else trial.activity
+    points = trial.sampled(trial.track.points, len(motion), motion.fps)
+    is_pooled = activity in _POOLED and trial.marked == "body"
+    truth = leg_angles(points) if is_pooled else {}
+
+    def add(errors: dict[str, float], column: str) -> None:
+        for measure, error in errors.items():
+            if measure.startswith(_BY_ACTIVITY):
+                scores.add(f"From {source}, {trial.marked}: {measure}, {activity}", error, column)
+            elif is_pooled:
+                scores.add(f"From {source}, walking, running and jumping: {measure}", error, column)
+
+    def errors_of(guess: Guess) -> dict[str, float]:
+        return force_errors(guess, trial, motion.fps) | angle_errors(leg_angles(guess.points), truth)
+
+    own = {
+        "Unexplained moment (N·m/kg)": unexplained_moment(motion),
+        "Reliable frames (%)": 100 * motion.reliable.mean(),
+        "Within the 90% band (%)": band_coverage(motion, trial),
+    }
+    if source == "markers":
+        apart = np.linalg.norm((motion.joints_world[:, LIMB_JOINTS] - points[:, : len(LIMB_JOINTS)]), axis=-1)
+        own["Limb joints from the markers' (mm)"] = 1000 * np.nanmean(apart)
+    add(errors_of(as_guess(motion)) | own, "model")
+    if given is not None:
+        add(errors_of(by_weight(given, motion.fps)) | angle_errors(constant_angles(truth), truth), "constant")
+        for cutoff_hz in CUTOFFS_HZ:
+            add(errors_of(by_newton(given, motion.fps, cutoff_hz)), f"filter {cutoff_hz}")
 
 
 def _moment_error(motion: Motion, path: Path) -> torch.Tensor:

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dnd.benchmark.plates import Trial, noisy_trial
 from dnd.benchmark.scores import Estimator
-from dnd.benchmark.simulated import foot_loads
+from dnd.benchmark.simulated import forces_in_body_weights
+from dnd.benchmark.trials import Trial, noisy_trial
 from dnd_data.files.atomic import atomic_write
 from dnd_data.motion import Motion
 
@@ -31,7 +31,7 @@ def plot_against_plates(trials: list[Trial], run: Estimator, path: Path) -> None
 
 def draw_forces(axes: Axes, trial: Trial, motion: Motion, title: str) -> None:
     """Each foot's vertical force, over the frames that the plates saw."""
-    time, ours = np.arange(len(trial.forces)) / trial.track.fps, foot_loads(motion).numpy()
+    time, ours = np.arange(len(trial.forces)) / trial.track.fps, forces_in_body_weights(motion).numpy()
     for foot, (side, colour) in enumerate(_FEET):
         measured = trial.forces[:, foot, 2]
         axes.fill_between(time, measured, where=trial.scored, color=colour, alpha=0.22, lw=0, label=f"Plate, {side}")

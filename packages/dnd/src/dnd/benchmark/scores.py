@@ -19,7 +19,7 @@ Estimator = Callable[[Track, float | None], Motion]
 """A track and a mass to a motion."""
 
 FILTER_WIDTHS = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0)
-_COLUMNS = ("model", "input", "filter", "newton")
+_COLUMNS = ("model", "input", "filter", "constant")
 
 
 def estimator(checkpoint: Path | None, body: Body) -> Estimator:
@@ -36,7 +36,7 @@ class Scores:
     def add(self, measure: str, value: SupportsFloat, column: str = "model") -> None:
         self.values.setdefault(measure, {}).setdefault(column, []).append(float(value))
 
-    def add_baselines(self, measure: str, points: np.ndarray, score: Callable[[Tensor], Tensor]) -> None:
+    def add_baselines(self, measure: str, points: np.ndarray, score: Callable[[Tensor], SupportsFloat]) -> None:
         """Score the raw input (T, K, 3), and Gaussian filters of it."""
         self.add(measure, score(torch.from_numpy(points)), "input")
         for width in FILTER_WIDTHS:
@@ -53,7 +53,11 @@ class Scores:
         return table
 
     def __str__(self) -> str:
-        lines = [f"\n{self.title}\n", "| Measure | Model | Raw input | Best filter | Newton |", "|---|---|---|---|---|"]
+        lines = [
+            f"\n{self.title}\n",
+            "| Measure | Model | Raw input | Best filter | Constant guess |",
+            "|---|---|---|---|---|",
+        ]
         for measure, means in self.summary().items():
             cells = (f"{means[name]:.3g}" if name in means else "" for name in _COLUMNS)
             lines.append(f"| {measure} | {' | '.join(cells)} |")

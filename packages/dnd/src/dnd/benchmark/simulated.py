@@ -17,7 +17,7 @@ from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY, KEYPOINT_NAMES, LIMB_JOINTS, LIMB_NAMES
 from dnd_data.readers.mocap_folder import list_mocap
 from dnd_data.records import KeypointTrack
-from dnd_data.simulate.cameras import CameraPath, scoring_camera, to_camera
+from dnd_data.simulate.cameras import CameraPath, measured_travel, scoring_camera, to_camera
 from dnd_data.simulate.noise import scoring_noise
 from dnd_models.training import metrics
 
@@ -34,6 +34,12 @@ def load_takes(folder: Path, split: str, body: Body) -> list[Take]:
     return [make_take(file.read(body), body, FPS) for file in tqdm(files, desc="Reading", leave=False, disable=None)]
 
 
+def given_keypoints(take: Take, body: Body) -> np.ndarray:
+    """(T, K, 3): the limb joints and the balls of the feet, with NaN for the others."""
+    points = body_keypoints(body, take.betas.double(), take.rotations.double(), take.pelvis.double())
+    return np.where(_GIVEN[:, None], points.numpy(), np.nan)
+
+
 def film_keypoints(points_world: np.ndarray, rng: np.random.Generator) -> tuple[KeypointTrack, CameraPath]:
     """The scoring camera's noisy view of keypoints (T, K, 3) at 30 Hz, with the camera's rotation."""
     camera = scoring_camera(points_world[None, :, :2].mean(2), rng)
@@ -43,12 +49,11 @@ def film_keypoints(points_world: np.ndarray, rng: np.random.Generator) -> tuple[
 
 
 def score_takes(takes: list[Take], body: Body, run: Estimator, title: str, brief: bool = False) -> Scores:
-    """`brief` leaves out the runs without the camera's rotation and on clean input."""
+    """`brief` leaves out the runs on clean input, and with less or more known of the camera."""
     scores = Scores(title)
     for index, take in enumerate(tqdm(takes, desc=title, leave=False, disable=None)):
-        betas, rotations, pelvis = take.betas.double(), take.rotations.double(), take.pelvis.double()
-        joints = pose_joints(body.rest_joints(betas), rotations, pelvis)[1]
-        points = np.where(_GIVEN[:, None], body_keypoints(body, betas, rotations, pelvis).numpy(), np.nan)
+        joints = pose_joints(body.rest_joints(take.betas), take.rotations, take.pelvis)[1].double()
+        points = given_keypoints(take, body)
         track, camera = film_keypoints(points, np.random.default_rng(index))
         motion = run(track, None)
         _score_pose(scores, motion, track, torch.from_numpy(to_camera(joints[None].numpy(), camera)[0][:, _LIMBS]))
@@ -56,7 +61,9 @@ def score_takes(takes: list[Take], body: Body, run: Estimator, title: str, brief
         _score_physics(scores, motion, take, joints)
         if brief:
             continue
+        travel = measured_travel(camera, np.random.default_rng(index))[0]
         _score_world(scores, run(replace(track, camera_rotation=None), None), joints, camera, ", rotation unknown")
+        _score_world(scores, run(replace(track, camera_position=travel), None), joints, camera, ", travel known")
         clean = run(KeypointTrack(source=take.name, fps=FPS, frame="world", points=points), None)
         moved = metrics.mean_distance(torch.from_numpy(clean.joints_world[:, _LIMBS]), joints[:, _LIMBS])
         scores.add("Clean input's distance from itself (mm)", 1000 * moved)
@@ -64,7 +71,7 @@ def score_takes(takes: list[Take], body: Body, run: Estimator, title: str, brief
     return scores
 
 
-def foot_loads(motion: Motion) -> torch.Tensor:
+def forces_in_body_weights(motion: Motion) -> torch.Tensor:
     """The force on each foot, (T, 2, 3), in body weights."""
     return torch.from_numpy(foot_forces(motion) / (motion.mass * GRAVITY))
 
@@ -107,4 +114,4 @@ def _score_physics(scores: Scores, motion: Motion, take: Take, joints: torch.Ten
 
 
 def _force_error(motion: Motion, take: Take) -> torch.Tensor:
-    return metrics.force_error(foot_loads(motion), take.force.unflatten(1, (2, 2)).sum(2).double())
+    return metrics.force_error(forces_in_body_weights(motion), take.force.unflatten(1, (2, 2)).sum(2).double())

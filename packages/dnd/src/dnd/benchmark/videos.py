@@ -9,11 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dnd.benchmark.plates import Trial
+from dnd.benchmark.laboratory import angle_errors, as_keypoints, constant_angles, leg_angles
 from dnd.benchmark.scores import Estimator, Scores
-from dnd.benchmark.simulated import FPS, foot_loads
+from dnd.benchmark.simulated import FPS, forces_in_body_weights
+from dnd.benchmark.trials import Trial
 from dnd.video.shake import shake_video
-from dnd_data.geometry.signals import bridge, interpolate
+from dnd_data.geometry.signals import bridge, bridge_seen, interpolate
 from dnd_data.motion import Motion
 from dnd_data.names import LIMB_JOINTS, LIMB_NAMES
 from dnd_data.records import KeypointTrack
@@ -42,8 +43,9 @@ def score_videos(folder: Path, trials: list[Trial], read: Reader, run: Estimator
         track = read(video)
         motion = run(track, squat.mass)
         _score_joints(scores, motion, track, truth, ["mean", name])
+        _score_angles(scores, motion, track, truth)
         if name == "squat":
-            scores.add("Force error, squat (%)", squat.error(foot_loads(motion), motion.fps))
+            scores.add("Force error, squat (%)", squat.error(forces_in_body_weights(motion), motion.fps))
         else:
             scores.add("Distance walked, of 1.8 (m)", np.linalg.norm(motion.com[-1, :2] - motion.com[0, :2]))
         with tempfile.TemporaryDirectory() as scratch:
@@ -51,19 +53,38 @@ def score_videos(folder: Path, trials: list[Trial], read: Reader, run: Estimator
             shake_video(video, shaken_video, SHAKE_DEGREES)
             shaken = read(shaken_video)
         _score_joints(scores, run(shaken, squat.mass), shaken, truth, [f"mean, shaken by {SHAKE_DEGREES:g}°"])
+    for video in sorted(folder.glob("parkour/*.mp4")):
+        track = read(video)
+        _score_joints(scores, run(track, None), track, video.with_name(f"{video.stem}_truth.npz"), ["parkour"])
     _score_views(scores, [read(path) for path in sorted(folder.glob("pose2sim_cam*.mp4"))], run)
     _score_flight(scores, run(read(folder / "sports2d_roof_jump.mp4"), None))
     return scores
 
 
-def _score_joints(scores: Scores, motion: Motion, track: KeypointTrack, path: Path, labels: list[str]) -> None:
+def _at_30_hz(motion: Motion, track: KeypointTrack, path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Our keypoints, the true ones and the detector's, each (T, K, 3). Rows without a result are bridged."""
     with np.load(path) as stored:
-        time, names = stored["time"], stored["joint_names"].tolist()
-        joints = stored["joints"][:, [names.index(name) for name in LIMB_NAMES]].astype(float)
+        time, joints = stored["time"], as_keypoints(stored["joints"].astype(float), stored["joint_names"].tolist())
     ticks = np.arange(0, min(time[-1], motion.time[-1]) + 1e-6, 1 / FPS)
-    truth = torch.from_numpy(interpolate(joints, np.interp(ticks, time, np.arange(len(time)))))
-    ours = torch.from_numpy(interpolate(motion.joints_world[:, LIMB_JOINTS], ticks * motion.fps))
-    raw = interpolate(bridge(track.points[:, : len(LIMB_NAMES)].astype(float)), ticks * track.fps)
+    return (
+        interpolate(as_keypoints(bridge(motion.joints_world)), ticks * motion.fps),
+        interpolate(joints, np.interp(ticks, time, np.arange(len(time)))),
+        interpolate(bridge_seen(track.points.astype(float)), ticks * track.fps),
+    )
+
+
+def _score_angles(scores: Scores, motion: Motion, track: KeypointTrack, path: Path) -> None:
+    ours, true_points, raw = _at_30_hz(motion, track, path)
+    truth = leg_angles(true_points)
+    for name, error in angle_errors(leg_angles(ours), truth).items():
+        scores.add(name, error)
+        scores.add(name, angle_errors(constant_angles(truth), truth)[name], "constant")
+        scores.add_baselines(name, raw, lambda x, name=name: angle_errors(leg_angles(x.numpy()), truth)[name])  # type: ignore[misc]
+
+
+def _score_joints(scores: Scores, motion: Motion, track: KeypointTrack, path: Path, labels: list[str]) -> None:
+    *compared, raw = (points[:, : len(LIMB_NAMES)] for points in _at_30_hz(motion, track, path))
+    ours, truth = map(torch.from_numpy, compared)
     for label in labels:
         for name, measure in _MEASURES.items():
             scores.add(f"{name}, {label} (mm)", 1000 * measure(ours, truth))
@@ -79,12 +100,12 @@ def _score_views(scores: Scores, tracks: list[KeypointTrack], run: Estimator) ->
         for name in ("PA-MPJPE", "WA-MPJPE100"):
             scores.add(f"{name} between Pose2Sim's views (mm)", 1000 * _MEASURES[name](*results))
             scores.add(f"{name} between Pose2Sim's views (mm)", 1000 * _MEASURES[name](*inputs), "input")
-        difference = metrics.force_error(foot_loads(ours)[rows], foot_loads(theirs)[rows])
+        difference = metrics.force_error(forces_in_body_weights(ours)[rows], forces_in_body_weights(theirs)[rows])
         scores.add("Force between Pose2Sim's views (%)", difference)
 
 
 def _score_flight(scores: Scores, motion: Motion) -> None:
     rows = (motion.time >= ROOF_FLIGHT_S[0]) & (motion.time <= ROOF_FLIGHT_S[1])
-    forces = foot_loads(motion)[rows & motion.present].sum(1).norm(dim=-1)
+    forces = forces_in_body_weights(motion)[rows & motion.present].sum(1).norm(dim=-1)
     scores.add("Roof jump, frames of the flight with a result (%)", 100 * motion.present[rows].mean())
     scores.add("Roof jump, largest force in them (% of weight)", 100 * forces.max() if len(forces) else np.nan)

@@ -56,6 +56,11 @@ def bridge(values: np.ndarray) -> np.ndarray:
     return columns.reshape(values.shape)
 
 
+def bridge_seen(values: np.ndarray) -> np.ndarray:
+    """As `bridge`, but what is never seen stays NaN."""
+    return np.where(np.isnan(values).all(0), np.nan, bridge(values))
+
+
 def resample(values: np.ndarray, fps: float, new_fps: float, frames: int | None = None) -> np.ndarray:
     """Finite (T, ...) on another clock that starts at the same instant, without aliasing."""
     from scipy.interpolate import CubicSpline  # Slow to import, and a video's first frame should not wait for it.
