@@ -6,14 +6,14 @@ from numbers import Integral
 from os import PathLike
 from typing import Literal, NamedTuple, get_args
 
+from dnd_data.limits import HEIGHT_M, MASS_KG
+
 AnyPath = str | PathLike[str]
 CameraMode = Literal["auto", "static", "moving"]
 Backbone = Literal["lifter", "hybrik"]
 LoadPlace = Literal["hands", "back", "shoulders"]
 Person = int | Literal["all"]
 
-MASS_KG = (10.0, 350.0)
-HEIGHT_M = (0.8, 2.5)
 LOAD_KG = (0.0, 500.0)
 
 

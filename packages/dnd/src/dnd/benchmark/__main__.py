@@ -19,6 +19,7 @@ from dnd.benchmark.streaming import streaming_estimator
 from dnd.benchmark.supports import score_supports
 from dnd.benchmark.terrain import score_level_walk, score_terrain
 from dnd.benchmark.trials import Trial, load_all_trials, load_trials
+from dnd.benchmark.trust import score_trust
 from dnd.benchmark.videos import score_videos
 from dnd.estimate import estimate_together
 from dnd.exit_status import reports_input_errors
@@ -89,6 +90,7 @@ PARTS: dict[str, tuple[str, Callable[[_Bench], Scores]]] = {
     "online": ("", _online),
     "terrain": ("", lambda on: score_terrain(on.takes, on.trials, on.body, on.run)),
     "level": ("", lambda on: score_level_walk(on.body, on.run)),
+    "trust": ("", lambda on: score_trust(on.takes, on.body, on.run, f"Damaged input, {on.split} subjects")),
     "forceplate": ("forceplate", _plates),
     "measures": ("forceplate", lambda on: score_measures(on.data, on.body, _read, on.run, on.split)),
     "video": (

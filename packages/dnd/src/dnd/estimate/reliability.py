@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial import KDTree
 
+from dnd.cleaning import physical_doubts
 from dnd.estimate.stretches import observed_rows, seen_points
 from dnd_data.geometry.directions import unit
 from dnd_data.geometry.signals import runs
@@ -37,7 +38,9 @@ def judged(motion: Motion, track: Track, floor: np.ndarray, doubts: Doubts) -> M
     `floor` (T,) is the height of the surface stood on, and `doubts` are those that earlier stages raised.
     """
     motion = replace(motion, observed=observed_rows(track) & motion.present)
-    reasons = _of_sight(motion, track) | track.doubts | doubts | _of_balance(motion, floor)
+    reasons = (
+        _of_sight(motion, track) | track.doubts | doubts | physical_doubts(motion, track) | _of_balance(motion, floor)
+    )
     reasons = {why: rows & motion.present for why, rows in reasons.items() if (rows & motion.present).any()}
     notices = tuple(
         f"Forces are unreliable for {rows.sum() / motion.fps:.2f} s, first at {motion.time[rows][0]:.1f} s: {why}."

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
+from dnd.cleaning import clean, default_mass
 from dnd.estimate.assemble import assemble
 from dnd.estimate.bands import spreads, with_bands
 from dnd.estimate.clock import on_input_clock
@@ -99,13 +100,14 @@ def estimate_together(
     progress: bool = False,
 ) -> dict[int, Motion | InputError]:
     """The motions of the `wanted` tracks of one recording, in one world; or why there is none."""
+    tracks = [clean(track, body) for track in tracks[: max(wanted) + 1]]
     model, world = inference_model(checkpoint), World(tracks[0])
     results: dict[int, Motion | InputError] = {}
     simulated: dict[int, tuple[_Person, list[_Simulated]]] = {}
     total = sum(len(tracks[index]) for index in wanted)
     with tqdm(total=total, desc="Simulating", unit="frame", disable=None if progress else True, leave=False) as bar:
         setting = _Setting(model, body, mass, height, load, checkpoint, bar.update)
-        for index, track in enumerate(tracks[: max(wanted) + 1]):
+        for index, track in enumerate(tracks):
             # Whoever is more prominent settles the world, even if their own result is not wanted.
             own = setting if index in wanted else replace(setting, height=None, load=None)
             shared = world if len(track) == len(tracks[0]) and track.frame == tracks[0].frame else World(track)
@@ -219,7 +221,8 @@ def _held(load: Load, time: np.ndarray) -> np.ndarray:
 
 
 def _mass(person: _Person, setting: _Setting) -> float:
-    return setting.mass or person.track.mass or float(setting.body.skeleton(person.betas).segment_mass.sum())
+    track = person.track
+    return setting.mass or track.mass or default_mass(setting.body, person.betas, setting.height or track.height)
 
 
 def _finish(person: _Person, parts: list[_Simulated], world: World, setting: _Setting) -> Motion:
