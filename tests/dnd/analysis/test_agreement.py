@@ -7,7 +7,7 @@ from support.known_movements import COUNTERMOVEMENT_JUMP, WEIGHT, jumper, moved,
 
 from dnd.analysis.findings import findings_of
 from dnd.analysis.gait import foot_forces
-from dnd.analysis.plate_clock import frame_means
+from dnd.analysis.plates.synchrony import frame_means
 from dnd.inputs.force_plates import plates_for
 from dnd_data.errors import InputError
 

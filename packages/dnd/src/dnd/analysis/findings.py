@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from dnd.analysis.agreement import Agreement, compare_with_plates
 from dnd.analysis.measures import Measures, measure
+from dnd.analysis.plates.agreement import Agreement, compare_with_plates
 from dnd.inputs.force_plates import Plates
 from dnd_data.motion import Motion
 

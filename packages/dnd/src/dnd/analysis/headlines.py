@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnd.analysis.agreement import Agreement
 from dnd.analysis.events import Figures, split_unit
 from dnd.analysis.measures import KINDS, Group, Measures
+from dnd.analysis.plates.agreement import Agreement
 from dnd_data.motion import Motion
 
 

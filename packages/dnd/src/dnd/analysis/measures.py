@@ -8,10 +8,10 @@ import numpy as np
 from dnd.analysis.anatomy import SIDES
 from dnd.analysis.curves import Curves
 from dnd.analysis.events import Event, Figures, by_side, load_shares, split_unit
-from dnd.analysis.jumps import find_jumps
-from dnd.analysis.rises import find_rises, find_sittings
-from dnd.analysis.squats import find_squats
-from dnd.analysis.steps import find_steps
+from dnd.analysis.movements.jumps import find_jumps
+from dnd.analysis.movements.rises import find_rises, find_sittings
+from dnd.analysis.movements.squats import find_squats
+from dnd.analysis.movements.steps import find_steps
 from dnd_data.geometry.signals import low_pass, runs
 from dnd_data.motion import Motion
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dnd.analysis.agreement import Agreement
 from dnd.analysis.events import Event, Figures
 from dnd.analysis.measures import Measures
+from dnd.analysis.plates.agreement import Agreement
 
 FORMAT_VERSION = 1
 

@@ -4,11 +4,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dnd.analysis.agreement import Agreement
 from dnd.analysis.anatomy import SIDES, forward_direction
 from dnd.analysis.curves import Curves, is_carried
 from dnd.analysis.events import label_of
 from dnd.analysis.gait import foot_forces
+from dnd.analysis.plates.agreement import Agreement
 from dnd_data.names import GRAVITY
 
 DEVIATIONS_IN_BAND = 1.645  # Either way, which holds 90% of a normal distribution.

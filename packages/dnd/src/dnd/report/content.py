@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dnd.analysis.agreement import Agreement
 from dnd.analysis.anatomy import SIDES
 from dnd.analysis.curves import Curves, is_carried
 from dnd.analysis.cycles import Spans, cycles_of, mean_cycle
 from dnd.analysis.gait import find_footprints
 from dnd.analysis.measures import KINDS, Measures
+from dnd.analysis.plates.agreement import Agreement
 from dnd.exports.conventions import shared_camera
 from dnd.exports.loads import combine_contacts, supports
 from dnd.exports.surface import Surface

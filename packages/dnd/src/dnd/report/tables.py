@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnd.analysis.agreement import Agreement
 from dnd.analysis.events import Event, Figures, Unit, label_of, split_unit
 from dnd.analysis.measures import KINDS, Group, Mean, Measures
+from dnd.analysis.plates.agreement import Agreement
 
 MOST_ROWS = 400
 

@@ -5,7 +5,7 @@ import numpy as np
 from dnd.analysis.anatomy import SIDES, forward_direction, midpoint
 from dnd.analysis.curves import KNEE, Curves
 from dnd.analysis.events import Event
-from dnd.analysis.squats import NEARLY, effort, hips_above_feet
+from dnd.analysis.movements.squats import NEARLY, effort, hips_above_feet
 from dnd_data.geometry.directions import unit
 from dnd_data.geometry.signals import runs
 

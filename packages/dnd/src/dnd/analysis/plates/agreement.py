@@ -10,7 +10,7 @@ from dnd.analysis.anatomy import SIDES
 from dnd.analysis.curves import Curves
 from dnd.analysis.events import Figures
 from dnd.analysis.gait import LOADED_BODY_WEIGHTS, find_footprints, foot_forces, is_loaded
-from dnd.analysis.plate_clock import find_shift, frame_means
+from dnd.analysis.plates.synchrony import find_shift, frame_means
 from dnd.inputs.force_plates import Plates
 from dnd_data.geometry.signals import runs
 from dnd_data.names import GRAVITY

@@ -7,7 +7,7 @@ import numpy as np
 from dnd.analysis.curves import KNEE, Curves
 from dnd.analysis.events import Event, Figures, by_side, load_shares
 from dnd.analysis.gait import crossing_time, is_loaded, landing_time
-from dnd.analysis.steps import TOGETHER_S
+from dnd.analysis.movements.steps import TOGETHER_S
 from dnd_data.geometry.signals import runs
 from dnd_data.names import GRAVITY, SUPPORT_JOINTS
 

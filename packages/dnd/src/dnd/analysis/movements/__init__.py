@@ -1,0 +1,1 @@
+"""Finds each kind of event in the curves, and works out its figures."""

@@ -1,0 +1,1 @@
+"""A result beside the forces that plates measured."""
