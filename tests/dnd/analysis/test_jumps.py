@@ -32,7 +32,7 @@ def test_a_countermovement_jump_gives_the_figures_of_its_equations():
     assert {name: jump.figures[name] for name in expected} == pytest.approx(expected, rel=0.04)
     assert list(jump.instants.values()) == pytest.approx([1.1, 1.1 + FLIGHT_S], abs=0.005)
     assert (jump.labels["kind"], jump.reliable) == ("countermovement", True)
-    assert np.isnan([jump.figures["contact_time_s"], jump.figures["drop_height_m"]]).all()
+    assert np.isnan([jump.figures[name] for name in ("contact_time_s", "drop_height_m", "peak_contact_force_bw")]).all()
 
 
 def test_the_height_from_impulse_follows_the_force_and_that_from_flight_does_not():
@@ -51,6 +51,7 @@ def test_a_drop_and_its_rebound_are_one_jump():
     (jump,) = only_jumps(jumper(drop + PUSH + FLIGHT + LANDING + RECOVERY, 240.0, box_m=0.3))
     assert jump.labels["kind"] == "drop jump"
     assert jump.figures["drop_height_m"] == pytest.approx(0.3, abs=0.02)
+    assert jump.figures["peak_contact_force_bw"] == pytest.approx(1 + 0.3 / 0.2, abs=0.01)
     assert jump.figures["contact_time_s"] == pytest.approx(braking_s + 0.2, abs=0.01)
     assert jump.figures["reactive_strength_m_per_s"] == pytest.approx(HEIGHT_M / (braking_s + 0.2), rel=0.06)
 

@@ -50,7 +50,7 @@ def test_the_summary_says_the_measures_and_what_is_unreliable():
     motion = squatter([0.3, 0.5])
     motion = dataclasses.replace(motion, reliable=motion.time < 4.5)
     text = " ".join(summarize(motion, "squats", [Path("out/motion.npz")], []))
-    assert "squats 2 (1 unreliable); squat depth 0.30 m" in text
+    assert "Squats 2 (1 unreliable); squat depth 0.30 m" in text
 
 
 def test_the_table_has_a_row_for_each_result_and_keeps_names_as_text(results, tmp_path):
@@ -70,6 +70,7 @@ def test_a_comparison_gives_the_change_of_each_side(results, tmp_path):
     lines = list(compare_results(results / "steps", results / "later" / "motion.npz", tmp_path))
     assert lines[0].startswith("A, steps:") and lines[1].startswith("B, later:")
     assert "  Steps, step length, left: 0.55 to 0.50 m (−0.05)" in lines
+    assert not any("step rise" in line for line in lines)
     rows = {(row["measure"], row["side"]): row for row in read_csv(tmp_path / "comparison.csv")}
     assert [float(rows["step_length_m", side]["change"]) for side in ("left", "right")] == pytest.approx(
         [-0.05, 0], abs=0.002

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnd.analysis.anatomy import SIDES
-from dnd.analysis.measures import KINDS, Group, Mean, Measures, symmetry_name
+from dnd.analysis.measures import KINDS, SIGNED, Group, Mean, Measures, symmetry_name
 
 OVERALL = "overall"
 
@@ -25,8 +25,9 @@ class Change(NamedTuple):
 
     @property
     def percent(self) -> float:
-        """Of the first. NaN for a figure that is itself a percentage, or that is not positive in both."""
-        has_ratio = self.first.value > 0 and self.second.value > 0 and not self.name.endswith("_percent")
+        """Of the first. NaN for a figure that is itself a percentage, or that may be zero or negative."""
+        is_size = self.name not in SIGNED and not self.name.endswith("_percent")
+        has_ratio = is_size and self.first.value > 0 and self.second.value > 0
         return 100 * self.difference / self.first.value if has_ratio else np.nan
 
 

@@ -23,6 +23,7 @@ class Headline(NamedTuple):
 
 
 _LEAST_RISE_M = 0.03
+_ON_THE_SPOT = ("squats", "sit_to_stand")
 # For each kind of event: the label of each headline, and its figure in the summary.
 _FIGURES = {
     "steps": {
@@ -32,7 +33,11 @@ _FIGURES = {
         "Rise of a step": "step_rise_m",
         "Contact time": "left_stance_time_s",
     },
-    "jumps": {"Highest jump": "best_height_m", "Longest flight": "longest_flight_s"},
+    "jumps": {
+        "Highest jump": "best_height_m",
+        "Longest flight": "longest_flight_s",
+        "Reactive strength": "reactive_strength_m_per_s",
+    },
     "squats": {"Squat depth": "depth_m", "Time for all squats": "total_time_s"},
     "sit_to_stand": {"Time for a rise": "duration_s", "Time for all rises": "total_time_s"},
 }
@@ -49,14 +54,12 @@ def describe(motion: Motion) -> str:
 def headline_figures(measures: Measures, agreement: Agreement | None = None) -> list[Headline]:
     """Those that apply: a squat has no cadence."""
     overall = measures.overall
-    figures: list[Headline | None] = [Headline("Distance", f"{overall['distance_m']:.1f}", "m")]
+    figures: list[Headline | None] = []
+    if measures.groups["steps"].events or not any(measures.groups[kind].events for kind in _ON_THE_SPOT):
+        figures.append(Headline("Distance", f"{overall['distance_m']:.1f}", "m"))
     for kind, group in measures.groups.items():
         if group.events:
-            summary = group.summary()
-            if len(group.events) == 1:
-                summary.pop("total_time_s", None)
-            if abs(summary.get("step_rise_m", 0)) < _LEAST_RISE_M:
-                summary.pop("step_rise_m", None)
+            summary = _worth_a_headline(group)
             figures += [_count(KINDS[kind].title, group), *(_figure(*item, summary) for item in _FIGURES[kind].items())]
     if peak := _figure("Peak vertical force", "left_peak_vertical_force_bw", overall):
         figures.append(peak._replace(unit="body weights"))
@@ -74,10 +77,21 @@ def plate_error(agreement: Agreement) -> Headline | None:
     return None
 
 
-def headline_names(kind: str) -> set[str]:
+def headline_names(measures: Measures, kind: str) -> set[str]:
     """The figures of the summary that make the headlines of one kind of event."""
     names = _FIGURES[kind].values()
-    return {"count", *names, *(name.replace("left_", "right_") for name in names)}
+    both_sides = {"count", *names, *(name.replace("left_", "right_") for name in names)}
+    return both_sides & _worth_a_headline(measures.groups[kind]).keys()
+
+
+def _worth_a_headline(group: Group) -> Figures:
+    """The summary, without the time for all of one event, or the rise of a level walk."""
+    summary = group.summary()
+    if len(group.events) == 1:
+        summary.pop("total_time_s", None)
+    if abs(summary.get("step_rise_m", 0)) < _LEAST_RISE_M:
+        summary.pop("step_rise_m", None)
+    return summary
 
 
 def _count(label: str, group: Group) -> Headline:

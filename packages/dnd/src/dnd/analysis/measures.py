@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnd.analysis.anatomy import SIDES
+from dnd.analysis.bands import peak_band
 from dnd.analysis.curves import Curves
 from dnd.analysis.events import Event, Figures, by_side, load_shares, split_unit
 from dnd.analysis.movements.jumps import find_jumps
@@ -17,8 +18,8 @@ from dnd_data.motion import Motion
 
 PATH_CUTOFF_HZ = 0.5  # Sway is not distance.
 _RATES = ("speed_m_per_s", "cadence_per_min")
-# A ratio of the two sides means nothing for what may be zero or negative.
-_SIGNED = ("step_width_m", "step_rise_m", "peak_hip_extension_deg", "peak_ankle_plantarflexion_deg")
+# A ratio means nothing for what may be zero or negative.
+SIGNED = ("step_width_m", "step_rise_m", "peak_hip_extension_deg", "peak_ankle_plantarflexion_deg")
 
 
 class Kind(NamedTuple):
@@ -40,6 +41,12 @@ class Mean(NamedTuple):
     deviation: float = np.nan
     """The standard deviation between events."""
     events: int = 0
+    band: float = np.nan
+    """Half the width of the error band, for the peaks of one leg's curves."""
+
+    def is_within_error_of(self, other: "Mean") -> bool:
+        """Whether the errors alone could make the two differ as they do. False where either has no band."""
+        return bool(abs(self.value - other.value) < np.hypot(self.band, other.band))
 
 
 class Average(NamedTuple):
@@ -92,7 +99,7 @@ def measure(motion: Motion) -> Measures:
         "squats": find_squats(curves, jumps, sittings),
         "sit_to_stand": find_rises(curves, sittings),
     }
-    groups = {kind: _group(kind, found) for kind, found in events.items()}
+    groups = {kind: _group(curves, kind, found) for kind, found in events.items()}
     return Measures(curves=curves, overall=_overall(curves, groups["steps"]), groups=groups)
 
 
@@ -100,7 +107,7 @@ def symmetry_name(name: str) -> str:
     return f"{split_unit(name)[0]}_symmetry_percent"
 
 
-def _group(kind: str, events: list[Event]) -> Group:
+def _group(curves: Curves, kind: str, events: list[Event]) -> Group:
     reliable = [event for event in events if event.reliable]
     averaged = [event for event in reliable if event.labels.get("steady", True)] or reliable
     totals: Figures = {"count": len(events), "reliable_count": len(reliable)}
@@ -110,7 +117,7 @@ def _group(kind: str, events: list[Event]) -> Group:
         totals["best_height_m"] = np.fmax.reduce([_height(jump) for jump in reliable])
         totals["longest_flight_s"] = max(jump.figures["flight_time_s"] for jump in reliable)
     names = dict.fromkeys(name.removeprefix("left_").removeprefix("right_") for e in events[:1] for name in e.figures)
-    averages = {name: _average(name, averaged) for name in names}
+    averages = {name: _average(curves, name, averaged) for name in names}
     return Group(
         events=events,
         averaged=averaged,
@@ -124,19 +131,23 @@ def _height(jump: Event) -> float:
     return from_flight if np.isfinite(from_flight) else jump.figures["height_from_impulse_m"]
 
 
-def _average(name: str, events: list[Event]) -> Average:
+def _average(curves: Curves, name: str, events: list[Event]) -> Average:
     if name in _RATES:
         return Average(_mean(events, name, weighted_by="step_time_s"), Mean(), Mean(), np.nan)
-    left, right = (
-        _mean([event for event in events if event.labels["side"] == side], name)
-        if events and "side" in events[0].labels
-        else _mean(events, f"{side}_{name}")
-        for side in SIDES
-    )
+    left, right = (_mean_of_side(curves, events, name, side) for side in SIDES)
     # A share is its own symmetry, and a percentage has the same as the time that it is made of.
-    has_ratio = left.value > 0 and right.value > 0 and name not in _SIGNED and not name.endswith("_percent")
+    has_ratio = left.value > 0 and right.value > 0 and name not in SIGNED and not name.endswith("_percent")
     symmetry = 200 * (left.value - right.value) / (left.value + right.value) if has_ratio else np.nan
     return Average(_mean(events, name), left, right, symmetry)
+
+
+def _mean_of_side(curves: Curves, events: list[Event], name: str, side: str) -> Mean:
+    """A step belongs to one side. Any other event has a figure for each."""
+    if events and "side" in events[0].labels:
+        events = [event for event in events if event.labels["side"] == side]
+    else:
+        name = f"{side}_{name}"
+    return _mean(events, name)._replace(band=peak_band(curves, events, name, SIDES.index(side)))
 
 
 def _mean(events: list[Event], name: str, weighted_by: str | None = None) -> Mean:

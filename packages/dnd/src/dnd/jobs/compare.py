@@ -11,7 +11,7 @@ from dnd.exports.measures_csv import write_changes
 from dnd.jobs.plan import check_destination, folder_names
 from dnd.jobs.summary import say_written
 from dnd.pipeline import load
-from dnd.report.comparison import comparison_notices, write_comparison
+from dnd.report.comparison import Pair, comparison_notices, write_comparison
 from dnd_data.files.atomic import atomic_files
 
 COMPARISON_FILES = ("comparison.html", "comparison.csv")
@@ -29,7 +29,7 @@ def compare_results(first: Path, second: Path, folder: Path, *, names: tuple[str
         write_changes(changes, staging / COMPARISON_FILES[1])
     for letter, name, motion in zip("AB", names, motions, strict=True):
         yield f"{letter}, {name}: {describe(motion)}"
-    main_changes = (change for change in changes if _is_headline(change))
+    main_changes = (change for change in changes if _is_headline(change, pair))
     lines = [*map(_in_words, main_changes), *comparison_notices(pair)]
     yield from (f"  {line}" for line in (*lines, say_written([folder / name for name in COMPARISON_FILES])))
 
@@ -41,8 +41,9 @@ def _names(first: Path, second: Path) -> tuple[str, str]:
     return first_name, second_name
 
 
-def _is_headline(change: Change) -> bool:
-    return change.kind in KINDS and "_".join(filter(None, (change.side, change.name))) in headline_names(change.kind)
+def _is_headline(change: Change, pair: Pair) -> bool:
+    name = "_".join(filter(None, (change.side, change.name)))
+    return change.kind in KINDS and any(name in headline_names(measures, change.kind) for measures in pair)
 
 
 def _in_words(change: Change) -> str:

@@ -5,13 +5,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dnd.analysis.anatomy import SIDES, forward_direction
+from dnd.analysis.bands import DEVIATIONS_IN_BAND
 from dnd.analysis.curves import Curves, is_carried
 from dnd.analysis.events import label_of
 from dnd.analysis.gait import foot_forces
 from dnd.analysis.plates.agreement import Agreement
 from dnd_data.names import GRAVITY
 
-DEVIATIONS_IN_BAND = 1.645  # Either way, which holds 90% of a normal distribution.
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -105,7 +105,7 @@ def _foot_curves(curves: Curves, direction: np.ndarray, agreement: Agreement | N
         return estimates
     measured = np.where(along == 0, 0.0, agreement.feet * along).sum(-1)
     return estimates + [
-        Curve(f"measured {side}", "", "total", values, role="measured")
+        Curve(f"measured {side}", "", f"measured-{side}", values, role="measured")
         for side, values in zip(SIDES, measured.T, strict=True)
         if np.isfinite(values).any()
     ]

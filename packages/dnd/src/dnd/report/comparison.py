@@ -8,11 +8,11 @@ import numpy as np
 from dnd.analysis.anatomy import SIDES
 from dnd.analysis.changes import OVERALL, Change
 from dnd.analysis.cycles import Spans, cycles_of, mean_cycle, stances_of
-from dnd.analysis.events import Unit, label_of, split_unit
+from dnd.analysis.events import label_of, split_unit
 from dnd.analysis.headlines import describe
 from dnd.analysis.measures import KINDS, Measures
 from dnd.report.charts import force_charts, joint_charts
-from dnd.report.tables import Column, Row, Table, format_mean
+from dnd.report.tables import PERCENT, Column, Row, Table, format_difference, format_mean
 from dnd.report.template import write_page
 from dnd_data.names import GRAVITY
 
@@ -60,13 +60,12 @@ def _table(changes: list[Change], kind: str) -> Table:
 
 def _row(change: Change) -> Row:
     unit = split_unit(change.name)[1]
-    percent = Unit("%", 0).format(change.percent, "+") if np.isfinite(change.percent) else ""
     cells = [
         label_of(change.name) + (f", {change.side}" if change.side else ""),
         unit.symbol,
         *(format_mean(mean, unit) or "–" for mean in (change.first, change.second)),
-        unit.format(change.difference, "+"),
-        percent,
+        format_difference(change.difference, unit, change.first, change.second) or "–",
+        format_difference(change.percent, PERCENT, change.first, change.second),
     ]
     return Row(cells, side=change.side)
 

@@ -9,6 +9,7 @@ from dnd.analysis.measures import KINDS, Group, Mean, Measures
 from dnd.analysis.plates.agreement import Agreement
 
 MOST_ROWS = 400
+PERCENT = Unit("%", 0)
 
 
 class Column(NamedTuple):
@@ -50,6 +51,12 @@ def format_mean(mean: Mean, unit: Unit) -> str:
     return unit.format(mean.value) + spread if np.isfinite(mean.value) else ""
 
 
+def format_difference(value: float, unit: Unit, first: Mean, second: Mean) -> str:
+    """With its sign, and in brackets where the error bands of the two means could explain it."""
+    text = unit.format(value, "+") if np.isfinite(value) else ""
+    return f"({text})" if text and first.is_within_error_of(second) else text
+
+
 def _section(kind: str, group: Group) -> Section:
     count = f"{len(group.events)} found, {len(group.averaged)} in the means"
     totals = [_total(name, value) for name, value in group.totals.items() if "count" not in name and np.isfinite(value)]
@@ -75,13 +82,19 @@ def _means(group: Group) -> Table:
         Column("All"),
         Column("Left", side="left"),
         Column("Right", side="right"),
+        Column("Symmetry", "%"),
+        Column("Error band"),
     ]
     rows = []
     for name, average in group.averages.items():
         unit = split_unit(name)[1]
-        symmetry = Unit("%", 0).format(average.symmetry_percent, "+") if np.isfinite(average.symmetry_percent) else ""
-        rows.append(Row([label_of(name), unit.symbol, *(format_mean(mean, unit) for mean in average[:3]), symmetry]))
-    return Table([*columns, Column("Symmetry", "%")], rows)
+        means = (format_mean(mean, unit) for mean in average[:3])
+        symmetry = format_difference(average.symmetry_percent, PERCENT, average.left, average.right)
+        band = np.fmax(average.left.band, average.right.band)
+        error = f"±{unit.format(band)}" if np.isfinite(band) else ""
+        rows.append(Row([label_of(name), unit.symbol, *means, symmetry, error]))
+    shown = len(columns) if any(row.cells[-1] for row in rows) else -1
+    return Table(columns[:shown], [Row(row.cells[:shown]) for row in rows])
 
 
 def _events(group: Group) -> Table:

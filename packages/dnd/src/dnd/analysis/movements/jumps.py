@@ -105,6 +105,7 @@ def _jump(curves: Curves, flight: _Flight, push: _Push, before: _Flight | None) 
     drop_m = -rebounds_from.rise_m if rebounds_from and _is_drop(rebounds_from) else np.nan
     stop = _end_of_landing(curves, flight)
     figures = _performance(curves, flight, push, flight.take_off_s - start_s) | _push_off(curves, flight, push)
+    figures |= _sinking(curves, push)
     figures |= {"drop_height_m": -flight.rise_m if _is_drop(flight) else drop_m} | _landing(curves, flight, stop)
     return Event(
         start_s=start_s,
@@ -171,6 +172,17 @@ def _push_off(curves: Curves, flight: _Flight, push: _Push) -> Figures:
         "peak_push_force_bw": loads.sum(1).max(),
         **by_side("peak_push_force_bw", loads.max(0)),
         **load_shares(loads),
+    }
+
+
+def _sinking(curves: Curves, push: _Push) -> Figures:
+    """On the way down. In a drop jump this is the landing from the box, whose forces are the largest."""
+    rows = slice(push.start, push.lowest + 1)
+    loads = curves.loads[rows] if push.is_rebound else np.full((1, 2), np.nan)
+    return {
+        "peak_contact_force_bw": loads.sum(1).max(),
+        **by_side("peak_contact_force_bw", loads.max(0)),
+        **by_side("peak_knee_flexion_deg", curves.angles[rows, :, KNEE].max(0)),
     }
 
 

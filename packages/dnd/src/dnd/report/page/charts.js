@@ -3,7 +3,7 @@
 const WINDOW_S = 10;
 const MOST_POINTS = 1500;
 // The later are drawn over the earlier.
-const LINES = { backdrop: { width: 1.1 }, measured: { width: 2.4, opacity: 0.8 }, estimate: { width: 1.6 } };
+const LINES = { backdrop: { width: 1.1 }, measured: { width: 2, dash: "2px,2px" }, estimate: { width: 1.6 } };
 const DASHES = ["solid", "dash", "dot", "dashdot"]; // For curves of one colour in one chart.
 
 /** The reliable frames, where they are most, so that one wild stretch does not flatten the rest. */
@@ -65,11 +65,11 @@ class Chart {
     const first = Math.max(0, Math.floor(from * shot.fps)), last = Math.min(this.person.frames - 1, Math.ceil(to * shot.fps));
     const bands = [], lines = [];
     for (const curve of Object.keys(LINES).flatMap((role) => this.curves.filter((curve) => curve.role === role).reverse())) {
-      const { name, colour, role, values, dash } = curve, { width, opacity } = LINES[role];
+      const { name, colour, role, values } = curve, { width, dash = curve.dash } = LINES[role];
       const frames = outline(values, first, last), x = frames.map((frame) => frame / shot.fps);
       const edges = curve.halfBand && [-1, 1].map((sign) => frames.map((frame) => this.edge(curve, sign, frame)));
       if (edges) bands.push({ name: `${name} band`, ...bandTrace(x, ...edges, COLOURS[colour]) });
-      lines.push({ name, mode: "lines", opacity, line: { color: COLOURS[colour], width, dash }, x, y: frames.map((frame) => values[frame]) });
+      lines.push({ name, mode: "lines", line: { color: COLOURS[colour], width, dash }, x, y: frames.map((frame) => values[frame]) });
     }
     const stretches = this.person.unreliable.filter(([start, stop]) => stop > first && start <= last).map((ends) => ends.map((end) => (end - 0.5) / shot.fps));
     const path = stretches.map(([start, stop]) => `M${start},0L${stop},0L${stop},1L${start},1Z`).join("");

@@ -1,6 +1,7 @@
 // The paths of the bodies and the camera, and the footprints, seen from above.
 
 const PATH_MARGIN = { l: 48, r: 12, t: 6, b: 38 };
+const STILL_CAMERA = 0.3; // Metres. One that stays within this is left out, which leaves the room to the footprints.
 
 class PathFromAbove {
   constructor() {
@@ -11,7 +12,11 @@ class PathFromAbove {
       mode: "lines", opacity: 0.7, line: { color: COLOURS[side], width: 4 },
     });
     this.plot = byId("path");
-    this.traces = [...["left", "right"].map(prints), line(cameraTracks.position, COLOURS.camera), ...people.map(({ tracks, colour }) => line(tracks.com, colour))];
+    const places = pathOf(cameraTracks.position, 100).filter(isKnown);
+    this.hasCamera = places.some((place) => norm(subtract(place, places[0])) > STILL_CAMERA);
+    byId("camera-key").hidden = !this.hasCamera;
+    const camera = this.hasCamera ? [line(cameraTracks.position, COLOURS.camera)] : [];
+    this.traces = [...["left", "right"].map(prints), ...camera, ...people.map(({ tracks, colour }) => line(tracks.com, colour))];
     this.show();
   }
 
@@ -34,7 +39,7 @@ class PathFromAbove {
       const point = vectorAt(track, frame);
       const x = PATH_MARGIN.l + (point[0] - this.ranges[0][0]) * this.pixelsPerMetre;
       const y = PATH_MARGIN.t + (this.ranges[1][1] - point[1]) * this.pixelsPerMetre;
-      byId(id).hidden = !isKnown(point);
+      byId(id).hidden = !isKnown(point) || (id === "camera-dot" && !this.hasCamera);
       byId(id).style.transform = `translate(${x}px, ${y}px)`;
     }
   }

@@ -3,7 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const pageStyle = getComputedStyle(document.documentElement);
 const COLOURS = Object.fromEntries(
-  ["left", "right", "total", "camera", "seat", "load", "backdrop", "faint", "line", "unreliable"].map((name) => [name, pageStyle.getPropertyValue(`--${name}`).trim()]),
+  ["left", "right", "measured-left", "measured-right", "total", "camera", "seat", "load", "backdrop", "faint", "line", "unreliable"].map((name) => [name, pageStyle.getPropertyValue(`--${name}`).trim()]),
 );
 const PLOT_CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 const CHART_MARGIN = { l: 50, r: 14, t: 4, b: 22 };
