@@ -22,6 +22,18 @@ def _update(m, q, v, weights, forces):
     return rbdyn.constrained_update(rbdyn.mass_matrix(m, q), v, rbdyn.point_jacobians(m, q), weights, forces)
 
 
+def _step(m, q, v, tau, dt, kd, kp, gravity, linear, omega, forces):
+    """Most points are in the ground, and about half of the joints at a stop."""
+    m = m.replace(armature=kd / 10, damping=kp / 50, lower_limits=-kd / 5, upper_limits=0.3)
+    ground, friction = rbdyn.Plane(linear, 0.3 * linear + 0.1 * omega), forces[..., 0].abs()
+    return rbdyn.step(m, q, v, tau, dt, ground=ground, friction=friction, radii=0.05, gravity=gravity, iterations=3)
+
+
+def _inverse_derivatives(m, q, v, a, kd, gravity, linear, omega, alpha, forces, moments):
+    loads = _loads(gravity, linear, omega, alpha, forces, moments)
+    return rbdyn.inverse_dynamics_derivatives(m.replace(armature=kd), q, v, a, **loads)
+
+
 FUNCTIONS = {
     "forward_kinematics": lambda m, q: rbdyn.forward_kinematics(m, q),
     "point_positions": lambda m, q: rbdyn.point_positions(m, q),
@@ -46,8 +58,16 @@ FUNCTIONS = {
     ),
     "implicit_pd": _implicit_pd,
     "constrained_update": _update,
+    "step": _step,
+    "inverse_dynamics_derivatives": _inverse_derivatives,
+    "forward_dynamics_derivatives": lambda m, q, v, tau, kd: rbdyn.forward_dynamics_derivatives(
+        m, q, v, tau, extra_diagonal=kd
+    ),
+    "accelerations": lambda m, q, v, a: (rbdyn.point_accelerations(m, q, v, a), rbdyn.angular_accelerations(m, q, v)),
+    "inertial_regressor": lambda m, q, v, a, gravity: rbdyn.inertial_regressor(m, q, v, a, gravity=gravity),
     "project_to_friction_cone": lambda m, forces, dt: rbdyn.project_to_friction_cone(forces, 30 * dt[..., None, :]),
 }
+LARGE = ("step", "inverse_dynamics_derivatives", "forward_dynamics_derivatives")  # These take seconds to compile.
 
 
 def operands(name, model, batch=(), per_sample=False):

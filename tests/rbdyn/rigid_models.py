@@ -11,6 +11,8 @@ from scipy.spatial.transform import Rotation
 import rbdyn
 
 ROBOTS = Path(sysconfig.get_paths()["purelib"]) / "cmeel.prefix/share/example-robot-data/robots"
+G1 = ROBOTS / "g1_description/urdf/g1_29dof_rev_1_0.urdf"
+QUADRUPED = Path(__file__).resolve().parents[2] / "packages/rbdyn/examples/quadruped.xml"
 
 # An adult in SMPL's joint order, y up: parent, offset [m], mass [kg]. The left side is +x.
 HUMAN = [

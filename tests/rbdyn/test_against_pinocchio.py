@@ -4,10 +4,11 @@ import numpy as np
 import pinocchio as pin
 import pytest
 import torch
-from rigid_models import ROBOTS, Twin, human_arrays, normal, random_arrays, random_state
+from rigid_models import G1, ROBOTS, Twin, human_arrays, normal, random_arrays, random_state
 
 import rbdyn
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*rbdyn does not model")
 ALIGNED = pin.ReferenceFrame.LOCAL_WORLD_ALIGNED
 BUILT = {"human": human_arrays(), "euler_human": human_arrays("euler_zyx")}
 BUILT |= {f"tree_{seed}": random_arrays(seed, 9) for seed in range(4)}
@@ -87,6 +88,41 @@ def test_models_from_arrays(name, backend):
     q, v, a = random_state(model)
     check_kinematics(model, twin, q, v)
     check_dynamics(model, twin, q, v, a, 1e-9)
+
+
+@pytest.mark.parametrize("name", ["human", "tree_0", "G1"])
+def test_whole_jacobians(name, backend):
+    if name == "G1":
+        model = rbdyn.Model.from_urdf(G1, floating_base=True)
+        twin = Twin(model, pin.buildModelFromUrdf(str(G1), pin.JointModelFreeFlyer()))
+    else:
+        model, twin = rbdyn.Model.from_arrays(**BUILT[name]), Twin.from_arrays(BUILT[name])
+    q, v, a = random_state(model)
+    tau = rbdyn.inverse_dynamics(model, q, v, a)
+    for ours, theirs, last in (
+        (rbdyn.inverse_dynamics_derivatives, pin.computeRNEADerivatives, a),
+        (rbdyn.forward_dynamics_derivatives, pin.computeABADerivatives, tau),
+    ):
+        expected = theirs(twin.model, twin.data, twin.q(q), twin.v(v), twin.v(last))
+        for jacobian, other in zip(ours(model, q, v, last), expected, strict=True):
+            agree(jacobian, twin.matrix(other), 1e-9, ordinary=1.0)
+
+
+@pytest.mark.parametrize("name", ["human", "tree_0"])
+def test_accelerations_of_points_and_the_regressor(name, backend):
+    model, twin = rbdyn.Model.from_arrays(**BUILT[name]), Twin.from_arrays(BUILT[name])
+    m, d, (q, v, a) = twin.model, twin.data, random_state(model)
+    for given in (None, a):
+        pin.forwardKinematics(m, d, twin.q(q), twin.v(v), twin.v(0 * a if given is None else a))
+        motions = [pin.getFrameClassicalAcceleration(m, d, m.getFrameId(x), ALIGNED) for x in model.point_names]
+        agree(rbdyn.point_accelerations(model, q, v, given), [x.linear for x in motions])
+        agree(rbdyn.angular_accelerations(model, q, v, given), [x.angular for x in motions])
+    regressor, state = rbdyn.inertial_regressor(model, q, v, a), (twin.q(q), twin.v(v), twin.v(a))
+    agree(regressor @ rbdyn.inertial_parameters(model), twin.vector(pin.rnea(m, d, *state)))
+    if name == "human":  # Pinocchio has ten columns for each joint, and here each body has one joint.
+        order = [model.body_names.index(name) for name in list(m.names)[1:]]
+        theirs = pin.computeJointTorqueRegressor(m, d, *state)[twin.back]
+        agree(regressor.unflatten(-1, (-1, 10))[:, order].flatten(1), theirs)
 
 
 def test_the_example_robots_are_installed():

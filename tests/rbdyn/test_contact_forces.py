@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 from rigid_models import human, normal, random_tree
+from scipy.spatial.transform import Rotation
 from torch.testing import assert_close
 
 import rbdyn
@@ -33,6 +34,19 @@ def test_a_wrench_is_shared_as_a_cone_solver_shares_it(seed):
     cones = [cvxpy.norm(forces[:, :2], axis=1) <= 0.5 * forces[:, 2]]
     cvxpy.Problem(cvxpy.Minimize(cost), cones).solve("CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11)
     assert_close(ours, torch.from_numpy(forces.value), rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("normal_of_the_slope", [(0.3, -0.5, 1.0), (1.0, 0.0, 0.0), (0.0, 0.0, -2.0)])
+def test_cones_on_a_slope_are_the_level_ones_turned(normal_of_the_slope):
+    turn = torch.from_numpy(Rotation.align_vectors([normal_of_the_slope], [(0, 0, 1)])[0].as_matrix())
+    forces, points, wrench = normal(50, 3, seed=0), 0.3 * normal(4, 3, seed=1), normal(2, 3, seed=2)
+    projected = rbdyn.project_to_friction_cone(forces @ turn.T, 0.6, normal_of_the_slope)
+    assert_close(projected @ turn, rbdyn.project_to_friction_cone(forces, 0.6))
+
+    wrench[0, 2] += 3
+    options = {"force_weight": torch.tensor([0.03, 0.03, 0.01]), "friction": 0.5}
+    shared = rbdyn.distribute_wrench(points @ turn.T, (wrench @ turn.T).ravel(), normals=normal_of_the_slope, **options)
+    assert_close(shared @ turn, rbdyn.distribute_wrench(points, wrench.ravel(), **options))
 
 
 def test_shared_forces_pass_gradcheck():

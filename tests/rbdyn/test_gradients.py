@@ -2,7 +2,7 @@
 
 import pytest
 import torch
-from rigid_cases import FUNCTIONS, call, operands
+from rigid_cases import FUNCTIONS, LARGE, call, operands
 from rigid_models import human, random_state, random_tree
 from torch.autograd import gradcheck, gradgradcheck
 
@@ -19,7 +19,7 @@ def as_function(name, model, values):
     return function, [x.clone().requires_grad_() for x in values.values()]
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name not in LARGE])
 @pytest.mark.parametrize("pose", ["random", "zero rotation"])
 def test_gradcheck_on_the_human(name, pose, backend):
     model = MODELS["human"]

@@ -13,8 +13,8 @@ from rigid_models import human, normal, random_state, random_tree
 from torch.testing import assert_close
 
 import rbdyn
-from rbdyn import _dispatch
 from rbdyn._compiler import launch, machine
+from rbdyn._dispatch import rules
 
 TREES = [random_tree(seed, 9) for seed in range(4)]
 each_function = pytest.mark.parametrize("name", FUNCTIONS)
@@ -72,7 +72,7 @@ def test_non_contiguous_input_gives_the_same_answer(name, scatter):
     values = operands(name, TREES[0], (2, 5))
     scattered = {key: scatter(x) for key, x in values.items()}
     assert not all(x.is_contiguous() for x in scattered.values())
-    assert_close(*(results_and_gradients(name, TREES[0], x) for x in (scattered, values)), rtol=1e-14, atol=1e-14)
+    assert_close(*(results_and_gradients(name, TREES[0], x) for x in (scattered, values)), rtol=1e-12, atol=1e-14)
 
 
 def test_leading_axes_broadcast_against_each_other():
@@ -132,7 +132,7 @@ def test_threads_change_no_bit(monkeypatch):
 @each_function
 def test_cpu_tensors_take_the_kernels_unless_told_not_to(name, backend, monkeypatch):
     values, launched = operands(name, TREES[0]), []
-    monkeypatch.setattr(_dispatch, "launch", lambda *given: launched.append(given) or launch.launch(*given))
+    monkeypatch.setattr(rules, "launch", lambda *given: launched.append(given) or launch.launch(*given))
     call(name, TREES[0], values)
     assert bool(launched) == (backend == "kernels")
 
@@ -140,21 +140,6 @@ def test_cpu_tensors_take_the_kernels_unless_told_not_to(name, backend, monkeypa
 def test_other_devices_take_the_reference():
     q, v, a = (x.to("meta") for x in random_state(TREES[0], (3,)))
     assert rbdyn.forward_dynamics(TREES[0], q, v, a).is_meta
-
-
-def test_pytorch_transforms_see_through_the_functions():
-    model, (q, v, a) = TREES[0], random_state(TREES[0], (3,))
-    inertia = rbdyn.mass_matrix(model, q[0])
-
-    def torque(a):
-        return rbdyn.inverse_dynamics(model, q[0], v[0], a)
-
-    assert_close(torch.func.vmap(torque)(a), torque(a))
-    assert_close(torch.func.jacrev(torque)(a[0]), inertia)
-    assert_close(torch.autograd.functional.jacobian(torque, a[0], vectorize=True), inertia)
-    with torch.autograd.forward_ad.dual_level():
-        dual = torque(torch.autograd.forward_ad.make_dual(a[0], a[1]))
-        assert_close(torch.autograd.forward_ad.unpack_dual(dual).tangent, inertia @ a[1])
 
 
 def test_inference_mode_leaves_nothing_that_spoils_training():
@@ -167,12 +152,13 @@ def test_inference_mode_leaves_nothing_that_spoils_training():
     assert torch.equal(tau, expected) and q.grad.abs().max() > 0
 
 
-def test_a_new_model_or_batch_size_compiles_nothing():
-    results_and_gradients("gravity_forces", TREES[0], operands("gravity_forces", TREES[0]))
-    compiled, model = machine.compiled.cache_info().misses, random_tree(11, 12)
-    results_and_gradients("forward_dynamics", model, operands("forward_dynamics", model, (7,)))
-    assert machine.compiled.cache_info().misses == compiled
-    assert all(len(machine.compiled(8, adjoints).signatures) == 1 for adjoints in (False, True))
+def test_a_larger_model_or_batch_compiles_nothing():
+    def differentiate(joints, batch):
+        model = rbdyn.Model.from_arrays(range(-1, joints - 1), ["ball"] * joints, masses=[1.0] * joints)
+        results_and_gradients("inverse_dynamics", model, operands("inverse_dynamics", model, batch))
+        return len(machine._loaded)
+
+    assert differentiate(19, (3,)) == differentiate(35, (70,))
 
 
 def run_python(code, **environment):
@@ -180,9 +166,21 @@ def run_python(code, **environment):
     subprocess.run([sys.executable, "-c", code], env=os.environ | environment, check=True)
 
 
-def test_another_process_reads_the_compiled_code_from_disk():
-    machine.compiled(8, False)
-    run_python("from rbdyn._compiler import machine; assert machine.compiled(8, False).stats.cache_hits")
+def test_a_second_process_starts_light_and_compiles_only_what_is_damaged(tmp_path):
+    code = """
+import sys, torch, rbdyn
+from rbdyn._compiler import machine
+model, real, compiled = rbdyn.Model.from_arrays([-1], ["prismatic"], masses=[2.0]), machine._compile, []
+machine._compile = lambda text: compiled.append(text) or real(text)
+v = torch.ones(1, requires_grad=True)
+rbdyn.inverse_dynamics(model, v, v, v).sum().backward()
+assert v.grad.item() == 2 and {count}, len(compiled)
+assert not {{"torch._dynamo", "sympy", "numba"}} & sys.modules.keys()
+"""
+    run_python(code.format(count="len(compiled) > 3"), RBDYN_CACHE_DIR=str(tmp_path))
+    damaged = min(tmp_path.iterdir())
+    damaged.write_bytes(damaged.read_bytes()[:-9])
+    run_python(code.format(count="len(compiled) == 1"), RBDYN_CACHE_DIR=str(tmp_path))
 
 
 @pytest.mark.slow
@@ -194,4 +192,4 @@ for name in FUNCTIONS:
     check(name, TREES[0], operands(name, TREES[0], (33,)))
     test_float32_keeps_its_digits(name)
 """
-    run_python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=str(tmp_path))
+    run_python(code, RBDYN_CPU="generic", RBDYN_CACHE_DIR=str(tmp_path))

@@ -1,7 +1,17 @@
 """Batched, differentiable rigid-body dynamics for PyTorch."""
 
-from rbdyn._contact import ContactDynamics, contact_inverse_dynamics, contact_torque, sample_contacts
-from rbdyn._dispatch import use_reference
+from rbdyn._contact.cones import distribute_wrench, project_to_friction_cone
+from rbdyn._contact.forces import ContactDynamics, contact_inverse_dynamics, contact_torque, sample_contacts
+from rbdyn._contact.grounds import HeightField, Plane
+from rbdyn._contact.planting import VelocityUpdate, constrained_update
+from rbdyn._contact.simulation import StepResult, step
+from rbdyn._derivatives import (
+    forward_dynamics_derivatives,
+    inertial_parameters,
+    inertial_regressor,
+    inverse_dynamics_derivatives,
+)
+from rbdyn._dispatch.choice import use_reference
 from rbdyn._dynamics import (
     MovingFrame,
     PDResult,
@@ -14,10 +24,10 @@ from rbdyn._dynamics import (
     inverse_dynamics,
     mass_matrix,
 )
-from rbdyn._friction import distribute_wrench, project_to_friction_cone
 from rbdyn._kinematics import (
     ContactKinematics,
     Poses,
+    angular_accelerations,
     angular_jacobians,
     center_of_mass,
     center_of_mass_jacobian,
@@ -25,20 +35,26 @@ from rbdyn._kinematics import (
     difference,
     forward_kinematics,
     integrate,
+    point_accelerations,
     point_jacobians,
     point_positions,
 )
 from rbdyn._model import Model
-from rbdyn._update import VelocityUpdate, constrained_update
+
+__version__ = "0.2.0"
 
 __all__ = [
     "ContactDynamics",
     "ContactKinematics",
+    "HeightField",
     "Model",
     "MovingFrame",
     "PDResult",
+    "Plane",
     "Poses",
+    "StepResult",
     "VelocityUpdate",
+    "angular_accelerations",
     "angular_jacobians",
     "bias_forces",
     "center_of_mass",
@@ -51,16 +67,22 @@ __all__ = [
     "difference",
     "distribute_wrench",
     "forward_dynamics",
+    "forward_dynamics_derivatives",
     "forward_kinematics",
     "gravity_forces",
     "implicit_pd",
     "inertial_forces",
+    "inertial_parameters",
+    "inertial_regressor",
     "integrate",
     "inverse_dynamics",
+    "inverse_dynamics_derivatives",
     "mass_matrix",
+    "point_accelerations",
     "point_jacobians",
     "point_positions",
     "project_to_friction_cone",
     "sample_contacts",
+    "step",
     "use_reference",
 ]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from rbdyn._dispatch import evaluate
+from rbdyn._dispatch.choice import evaluate
 from rbdyn._model import Model
 from rbdyn._operands import check_shape, like, per_entry, require_float_tensor
 from rbdyn._reference import dynamics
@@ -62,7 +62,7 @@ def inverse_dynamics(
         force_positions: Where the forces act instead, in the reference frame and in the form of `forces` [m].
             Each force still acts on the body that carries its point.
     """
-    model, loads = _loads(model, q, gravity, frame, forces, moments, force_positions)
+    model, loads = gather_loads(model, q, gravity, frame, forces, moments, force_positions)
     return evaluate(dynamics.inverse_dynamics, model._tree, q=q, v=v, a=a, **loads)[0]
 
 
@@ -81,10 +81,10 @@ def forward_dynamics(
 ) -> Tensor:
     """The acceleration (..., nv) under the generalised force tau (..., nv). See `inverse_dynamics` for the arguments.
 
-    `extra_diagonal` (..., nv) is added to the diagonal of M: rotor inertias, or `dt Kd + dt² Kp` for implicit PD.
+    `extra_diagonal` (..., nv) is added to the diagonal of M, beside the model's armature: `dt Kd + dt² Kp`, say.
     Where a joint moves no mass at all, the acceleration is undefined and comes out infinite or NaN.
     """
-    model, loads = _loads(model, q, gravity, frame, forces, moments, force_positions)
+    model, loads = gather_loads(model, q, gravity, frame, forces, moments, force_positions)
     if extra_diagonal is not None:
         loads["extra_diagonal"] = per_entry("extra_diagonal", extra_diagonal, q, model.nv)
     return evaluate(dynamics.forward_dynamics, model._tree, q=q, v=v, tau=tau, **loads)[0]
@@ -113,7 +113,7 @@ def implicit_pd(
         dt: A number or (..., 1) [s].
         loads: `gravity`, `frame`, `forces`, `moments` and `force_positions`, as in `inverse_dynamics`.
     """
-    model, operands = _loads(model, q, loads.pop("gravity", GRAVITY), **loads)
+    model, operands = gather_loads(model, q, **loads)
     per_joint = {"kp": kp, "kd": kd, "target_velocity": target_velocity, "feedforward": feedforward}
     operands |= {name: per_entry(name, x, q, model.nv) for name, x in per_joint.items() if x is not None}
     operands["dt"] = per_entry("dt", dt, q, 1)
@@ -121,18 +121,18 @@ def implicit_pd(
 
 
 def mass_matrix(model: Model, q: Tensor) -> Tensor:
-    """The joint-space inertia matrix M, (..., nv, nv), with both triangles filled."""
-    return evaluate(dynamics.mass_matrix, model._tree, q=q, **_parameters(model))[0]
+    """The joint-space inertia matrix M, (..., nv, nv), with both triangles filled and the armature on its diagonal."""
+    return evaluate(dynamics.mass_matrix, model._tree, q=q, **_parameters(model), armature=model.armature)[0]
 
 
 def bias_forces(model: Model, q: Tensor, v: Tensor, *, gravity: Vector = GRAVITY) -> Tensor:
     """The generalised force (..., nv) that balances gravity and the Coriolis and centrifugal effects of v."""
-    return evaluate(dynamics.inverse_dynamics, model._tree, q=q, v=v, **_loads(model, q, gravity)[1])[0]
+    return evaluate(dynamics.inverse_dynamics, model._tree, q=q, v=v, **gather_loads(model, q, gravity)[1])[0]
 
 
 def gravity_forces(model: Model, q: Tensor, *, gravity: Vector = GRAVITY) -> Tensor:
     """The generalised force (..., nv) that holds the model still against gravity."""
-    return evaluate(dynamics.inverse_dynamics, model._tree, q=q, **_loads(model, q, gravity)[1])[0]
+    return evaluate(dynamics.inverse_dynamics, model._tree, q=q, **gather_loads(model, q, gravity)[1])[0]
 
 
 def inertial_forces(model: Model, q: Tensor, v: Tensor, frame: MovingFrame) -> Tensor:
@@ -155,10 +155,10 @@ def _parameters(model: Model) -> dict[str, Any]:
     return {"offsets": model.offsets, "masses": model.masses, "coms": model.coms, "inertias": model.inertias}
 
 
-def _loads(
+def gather_loads(
     model: Model,
     q: Tensor,
-    gravity: Vector,
+    gravity: Vector = GRAVITY,
     frame: MovingFrame | None = None,
     forces: AtPoints | None = None,
     moments: AtPoints | None = None,
@@ -167,7 +167,9 @@ def _loads(
     """The operands besides the state, and the model with just the points that are loaded."""
     require_float_tensor("q", q)
     operands = _parameters(model)
-    operands["gravity"] = _GRAVITY_TENSORS.get(q.dtype, gravity) if gravity is GRAVITY else gravity
+    operands["armature"] = model.armature
+    is_usual = not torch.compiler.is_compiling() and gravity is GRAVITY
+    operands["gravity"] = _GRAVITY_TENSORS.get(q.dtype, gravity) if is_usual else gravity
     if frame is not None:
         operands.update(zip(MovingFrame._fields, frame, strict=True))
     if forces is None and moments is None:

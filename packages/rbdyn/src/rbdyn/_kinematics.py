@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 from torch import Tensor
 
-from rbdyn._dispatch import evaluate
+from rbdyn._dispatch.choice import evaluate
 from rbdyn._model import Model
 from rbdyn._operands import like
-from rbdyn._reference import kinematics, manifold
+from rbdyn._reference import dynamics, kinematics, manifold
 
 
 class Poses(NamedTuple):
@@ -35,7 +34,7 @@ def forward_kinematics(model: Model, q: Tensor, points: Sequence[str] | None = N
         return poses
     model = model.select_points(points)
     bodies = [point.body for point in model._tree.points]
-    rotations = like(np.reshape([point.rotation for point in model._tree.points], (-1, 3, 3)), q)
+    rotations = like(model._tree.point_rotations, q).reshape(-1, 3, 3)
     carriers = poses.rotations[..., bodies, :, :]
     positions = poses.positions[..., bodies, :] + kinematics.apply(carriers, like(model.point_offsets, q))
     return Poses((carriers @ rotations).expand(*positions.shape, 3), positions)
@@ -57,6 +56,26 @@ def angular_jacobians(model: Model, q: Tensor, points: Sequence[str] | None = No
     """Angular Jacobians (..., P, 3, nv): `J @ v` is the angular velocity of the body that carries each point."""
     m = model if points is None else model.select_points(points)
     return evaluate(kinematics.angular_jacobians, m._tree, q=q, offsets=m.offsets)[0]
+
+
+def point_accelerations(
+    model: Model, q: Tensor, v: Tensor, a: Tensor | None = None, points: Sequence[str] | None = None
+) -> Tensor:
+    """The second derivative of `point_positions`, J a + J̇ v: (..., P, 3) [m/s²]. Without a, the bias J̇ v alone."""
+    return _accelerations(model if points is None else model.select_points(points), q, v, a)[0]
+
+
+def angular_accelerations(
+    model: Model, q: Tensor, v: Tensor, a: Tensor | None = None, points: Sequence[str] | None = None
+) -> Tensor:
+    """The same for `angular_jacobians`: of the body that carries each point, (..., P, 3) [rad/s²]."""
+    return _accelerations(model if points is None else model.select_points(points), q, v, a)[1]
+
+
+def _accelerations(m: Model, q: Tensor, v: Tensor, a: Tensor | None) -> tuple[Tensor, ...]:
+    return evaluate(
+        dynamics.point_accelerations, m._tree, q=q, v=v, a=a, offsets=m.offsets, point_offsets=m.point_offsets
+    )
 
 
 def center_of_mass(model: Model, q: Tensor) -> Tensor:

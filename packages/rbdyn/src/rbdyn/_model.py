@@ -1,9 +1,9 @@
 """A tree of rigid bodies, with lengths and inertias that may vary by sample and carry gradients."""
 
 import dataclasses
-import os
+import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,21 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from rbdyn._operands import check_shape
-from rbdyn._tree import BALL, FLOATING, Point, Tree, build_tree
-from rbdyn._urdf import read_urdf
+from rbdyn import _joint_edits
+from rbdyn._files.description import Description, JointProperties
+from rbdyn._files.xml_source import Source, is_text
+from rbdyn._operands import check_shape, like, per_entry
+from rbdyn._tree import BALL, FLOATING, Point, Tree, build_tree, selection
 
 _PARAMETERS = ("offsets", "masses", "coms", "inertias", "point_offsets")
+_PER_ENTRY = JointProperties._fields
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """N rigid bodies, each joined to its parent, and P named points on them. Build one with a `from_` method.
 
-    Leading axes of the five tensors broadcast with those of the state.
+    Leading axes of its tensors broadcast with those of the state. Those by entry of v are None if it has none.
 
     Attributes:
         offsets: (..., N, 3) Where each joint sits in its parent body's frame [m].
@@ -30,6 +33,11 @@ class Model:
         coms: (..., N, 3) Each body's centre of mass in its own frame [m].
         inertias: (..., N, 3, 3) About that centre of mass, in the body's axes [kg m²].
         point_offsets: (..., P, 3) Each named point in its body's frame [m].
+        armature: (..., nv) Rotor inertia, on the diagonal of the inertia matrix in every function.
+        damping: (..., nv) Viscous, which acts in `step` only.
+        lower_limits, upper_limits: (..., nv) Of hinges and slides, or infinite. They act in `step` only.
+        effort_limits, velocity_limits: (..., nv) As the file states them. Nothing enforces them.
+        keyframes: Configurations (nq,) by name. An MJCF file gives its keys, and the pose as drawn as "default".
     """
 
     _tree: Tree
@@ -38,12 +46,23 @@ class Model:
     coms: Tensor
     inertias: Tensor
     point_offsets: Tensor
+    armature: Tensor | None = None
+    damping: Tensor | None = None
+    lower_limits: Tensor | None = None
+    upper_limits: Tensor | None = None
+    effort_limits: Tensor | None = None
+    velocity_limits: Tensor | None = None
+    keyframes: Mapping[str, Tensor] | None = None
 
     def __post_init__(self) -> None:
         for name in _PARAMETERS:
-            value = _as_float_tensor(getattr(self, name))
+            if (value := _as_float_tensor(getattr(self, name))) is not getattr(self, name):
+                object.__setattr__(self, name, value)
             check_shape(name, value.shape, self._tree.shapes[name])
-            object.__setattr__(self, name, value)
+        for name in _PER_ENTRY:
+            if (value := getattr(self, name)) is not None:
+                value = _as_float_tensor(value)
+                object.__setattr__(self, name, per_entry(name, value, value, self._tree.nv))
 
     @classmethod
     def from_arrays(
@@ -83,24 +102,32 @@ class Model:
         _check_description(count, joint_types, names, joint_names, axes, rotations)
         tree = build_tree([int(parent) for parent in parents], joint_types, names, joint_names, axes, rotations)
         named = tuple(Point(name, _body_index(tree, body), np.eye(3)) for name, body in (points or {}).items())
-        tree = dataclasses.replace(tree, points=named)
+        tree = dataclasses.replace(tree, points=named, contact_names=tuple(point.name for point in named))
         given = zip(_PARAMETERS, (offsets, masses, coms, inertias, point_offsets), strict=True)
-        return cls(tree, *(_as_float_tensor(np.zeros(tree.shapes[name]) if x is None else x) for name, x in given))
+        parameters: dict[str, Any] = {name: np.zeros(tree.shapes[name]) if x is None else x for name, x in given}
+        return cls(tree, **parameters)
 
     @classmethod
-    def from_urdf(cls, path: str | os.PathLike[str], floating_base: bool = False) -> "Model":
-        """Read a URDF file; its meshes are not needed.
+    def from_urdf(cls, path: Source, floating_base: bool = False, *, mimic: bool = False) -> "Model":
+        """Read a URDF file, or a string of its XML. Its meshes are not needed. A warning names what is left out.
 
         Links on fixed joints are merged into their parents, and every link's frame becomes a named point.
-        A mimic joint is an ordinary, independent joint. Limits, damping and friction are not read.
+        A mimic joint is an ordinary, independent joint, unless `mimic` ties it to its leader and takes it out of q.
         """
-        arrays, points = read_urdf(path, floating_base)
-        try:
-            model = cls.from_arrays(**arrays)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        tree = dataclasses.replace(model._tree, points=tuple(point for point, _ in points))
-        return dataclasses.replace(model, _tree=tree, point_offsets=torch.tensor(np.array([x for _, x in points])))
+        from rbdyn._files.urdf import read_urdf  # A program that reads no file starts without the readers.
+
+        return _from_file(cls, path, lambda: read_urdf(path, floating_base, mimic))
+
+    @classmethod
+    def from_mjcf(cls, path: Source, *, mimic: bool = False) -> "Model":
+        """Read an MJCF file, or a string of its XML. A warning names what is left out.
+
+        Every body's frame and every site becomes a named point. The state keeps this library's conventions, so a free
+        or ball joint's differs from MuJoCo's. With `mimic`, linear equalities between joints tie them.
+        """
+        from rbdyn._files.mjcf import read_mjcf
+
+        return _from_file(cls, path, lambda: read_mjcf(path, mimic))
 
     def replace(
         self,
@@ -110,35 +137,77 @@ class Model:
         coms: Tensor | None = None,
         inertias: Tensor | None = None,
         point_offsets: Tensor | None = None,
+        armature: Tensor | float | None = None,
+        damping: Tensor | float | None = None,
+        lower_limits: Tensor | float | None = None,
+        upper_limits: Tensor | float | None = None,
     ) -> "Model":
-        """The same tree with other parameters, which may be per sample and may require gradients. Copies nothing."""
-        given = zip(_PARAMETERS, (offsets, masses, coms, inertias, point_offsets), strict=True)
-        return Model(self._tree, *(getattr(self, name) if value is None else value for name, value in given))
+        """The same tree with other parameters, which may be per sample and may require gradients. Copies nothing.
+
+        A number serves every entry of v, those of a floating base too.
+        """
+        given = offsets, masses, coms, inertias, point_offsets, armature, damping, lower_limits, upper_limits
+        return self._with(**{name: x for name, x in zip(_FIELDS[1:], given, strict=False) if x is not None})
 
     def to(self, *args: Any, **kwargs: Any) -> "Model":
         """Convert the parameters as `Tensor.to` does. Optional: it saves each call from converting them."""
-        return Model(self._tree, *(getattr(self, name).to(*args, **kwargs) for name in _PARAMETERS))
+        tensors = {name: getattr(self, name) for name in (*_PARAMETERS, *_PER_ENTRY)}
+        keyframes = self.keyframes and {name: q.to(*args, **kwargs) for name, q in self.keyframes.items()}
+        converted = {name: x.to(*args, **kwargs) for name, x in tensors.items() if x is not None}
+        return self._with(**converted, keyframes=keyframes)
 
-    def with_point(self, name: str, on: str, offset: Tensor | ArrayLike = (0.0, 0.0, 0.0)) -> "Model":
-        """Add a named point at `offset` (..., 3) in the frame of the point or body `on`."""
+    def lock(self, joints: Sequence[str] | Mapping[str, Tensor | ArrayLike]) -> "Model":
+        """The model with these joints fixed: at rest, or each at its given part of q. All bodies and points stay."""
+        if isinstance(joints, str):
+            raise TypeError(f"Joints are given as a list of names: write [{joints!r}].")
+        q = self.neutral().detach().to("cpu", torch.float64)
+        for joint in joints:
+            span = self.q_slice(joint)
+            position = like(joints[joint], q).detach().reshape(-1) if isinstance(joints, Mapping) else q[span]
+            if position.shape != q[span].shape or not position.isfinite().all():
+                raise ValueError(
+                    f"Joint {joint!r} cannot be locked at {position.tolist()}. Give {len(q[span])} number(s)."
+                )
+            q[span] = position.clone()
+        tree, shifts = _joint_edits.lock(self._tree, set(joints), q)
+        kept_q, kept_v = (_joint_edits.entries(x, tree.v_slices) for x in (self._tree.q_slices, self._tree.v_slices))
+        changes = {name: x[..., kept_v] for name in _PER_ENTRY if (x := getattr(self, name)) is not None}
+        keyframes = self.keyframes and {name: x[kept_q] for name, x in self.keyframes.items()}
+        return self._with(_tree=tree, offsets=self.offsets + shifts.to(self.offsets), keyframes=keyframes, **changes)
+
+    def with_point(
+        self, name: str, on: str, offset: Tensor | ArrayLike = (0.0, 0.0, 0.0), *, radius: float = 0.0
+    ) -> "Model":
+        """Add a named point at `offset` (..., 3) in the frame of the point or body `on`.
+
+        In `step` it touches the ground, as a sphere of this `radius` [m].
+        """
         if name in self.point_names:
             raise ValueError(f"There is a point called {name!r} already. Choose another name.")
+        if not 0 <= radius < np.inf:
+            raise ValueError(f"`radius` is {radius}, but must be finite, and zero or more.")
         anchor = self.select_points([on])
-        point = anchor._tree.points[0]._replace(name=name)
+        point = anchor._tree.points[0]._replace(name=name, radius=float(radius))
         shift = _as_float_tensor(offset).to(self.point_offsets)
         check_shape("offset", shift.shape, (3,))
         added = anchor.point_offsets + (shift @ shift.new_tensor(point.rotation).T)[..., None, :]
         offsets = torch.cat([self.point_offsets.expand(*added.shape[:-2], -1, 3), added], dim=-2)
-        tree = dataclasses.replace(self._tree, points=(*self._tree.points, point))
-        return dataclasses.replace(self, _tree=tree, point_offsets=offsets)
+        contacts = tuple(dict.fromkeys([*self.contact_names, name]))
+        tree = dataclasses.replace(self._tree, points=(*self._tree.points, point), contact_names=contacts)
+        return self._with(_tree=tree, point_offsets=offsets)
 
     def select_points(self, names: Sequence[str]) -> "Model":
-        """The same model with only these points, in this order. A body's name stands for its origin."""
+        """The same model with only these points, in this order, which are then its contacts too.
+
+        A body's name stands for its origin, and one of `contact_names` for its sphere's centre.
+        """
         if isinstance(names, str):
             raise TypeError(f"Points are given as a list of names: write [{names!r}].")
-        tree, rows = self._tree.select_points(tuple(names))
-        offsets = torch.nn.functional.pad(self.point_offsets, (0, 0, 0, 1))[..., rows, :]
-        return Model(tree, self.offsets, self.masses, self.coms, self.inertias, offsets)
+        tree, rows, extra = selection(self._tree.handle, tuple(names))
+        offsets = torch.nn.functional.pad(self.point_offsets, (0, 0, 0, 1))
+        if extra:
+            offsets = torch.cat([offsets, offsets.new_tensor(extra).expand(*offsets.shape[:-2], -1, 3)], dim=-2)
+        return self._with(_tree=tree, point_offsets=offsets[..., rows, :])
 
     def neutral(self) -> Tensor:
         """The configuration with every joint at rest, (nq,), with the dtype and device of `offsets`."""
@@ -189,12 +258,20 @@ class Model:
     @property
     def joint_types(self) -> tuple[str, ...]:
         """The type of each body's joint to its parent."""
-        return self._tree.joint_types
+        return (self._tree.coupling.free if self._tree.coupling else self._tree).joint_types
 
     @property
     def point_names(self) -> tuple[str, ...]:
         """The named points, in the order of `point_offsets`."""
         return self._tree.point_names
+
+    @property
+    def contact_names(self) -> tuple[str, ...]:
+        """What touches the ground in `step`: a file's collision spheres, and the points that were added or selected."""
+        return self._tree.contact_names
+
+    def _with(self, **changes: Any) -> "Model":
+        return Model(**{name: getattr(self, name) for name in _FIELDS} | changes)
 
     def __repr__(self) -> str:
         base = "floating" if self.floating_base else "fixed"
@@ -202,10 +279,45 @@ class Model:
         return f"Model({len(self.parents)} bodies, {base} base, {sizes})"
 
 
+_FIELDS = tuple(field.name for field in dataclasses.fields(Model))
+
+
 def _as_float_tensor(value: Any) -> Tensor:
     if isinstance(value, Tensor):
         return value if value.is_floating_point() else value.double()
     return torch.from_numpy(np.array(value, dtype=np.float64))
+
+
+def _from_file(cls: type[Model], source: Source, read: Callable[[], Description]) -> Model:
+    label = "The XML text" if is_text(source) else source
+    try:
+        with np.errstate(over="raise"):
+            robot = read()
+            model = cls.from_arrays(**robot.arrays())
+        contacts = tuple(sphere.point.name for sphere in robot.spheres if robot.touches_ground)
+        points, offsets = zip(*robot.points, strict=True)
+        tree = dataclasses.replace(model._tree, points=points, spheres=tuple(robot.spheres), contact_names=contacts)
+        tree = _joint_edits.tie(tree, robot.followers)
+    except ValueError as error:
+        raise ValueError(f"{label}: {error}") from None
+    except ArithmeticError:
+        raise ValueError(f"{label}: a number is too large to compute with. Give metres and kilograms.") from None
+    if robot.left_out:
+        warnings.warn(f"{label}: rbdyn does not model {'; '.join(robot.left_out)}.", stacklevel=3)
+    keyframes = {
+        name: _as_float_tensor([x for joint in tree.q_slices for x in parts[joint]])
+        for name, parts in robot.keyframes.items()
+    }
+    return model._with(_tree=tree, point_offsets=offsets, keyframes=keyframes or None, **_by_entry(robot, tree))
+
+
+def _by_entry(robot: Description, tree: Tree) -> dict[str, np.ndarray | None]:
+    joints = dict.fromkeys(tree.v_slices, JointProperties()) | robot.joints
+    for follower, (leader, factor, shift) in tree.coupling.followers.items() if tree.coupling else ():
+        joints[leader] = joints[leader].with_follower(joints[follower], factor, shift)
+    rows = [joints[name] for name, span in tree.v_slices.items() for _ in range(span.start, span.stop)]
+    columns = dict(zip(_PER_ENTRY, np.reshape(rows, (tree.nv, len(_PER_ENTRY))).T, strict=True))
+    return {**columns, "armature": columns["armature"] if columns["armature"].any() else None}
 
 
 def _body_index(tree: Tree, body: int | str) -> int:

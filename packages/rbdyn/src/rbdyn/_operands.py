@@ -1,37 +1,62 @@
 """Checks on the tensors that go into an algorithm."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+from weakref import WeakValueDictionary
 
-import numpy as np
 import torch
 from torch import Tensor
 
+Reference = Callable[..., tuple[Tensor, ...]]
+LAYOUTS: WeakValueDictionary[str, "Layout"] = WeakValueDictionary()
 
-class Layout(Protocol):
+
+class Layout:
     """The trailing shape of every quantity in one problem. Hashed by identity."""
 
-    @property
-    def shapes(self) -> dict[str, tuple[int, ...]]: ...
+    shapes: dict[str, tuple[int, ...]]
+    coupling: Any = None
+    handle: str  # Its key in `LAYOUTS`: compiled graphs can hold strings, but not objects.
+
+    def register(self, handle: str) -> None:
+        """Layouts with one handle must be alike. Each keeps the registered one alive."""
+        first = LAYOUTS.setdefault(handle, self)
+        vars(self).update(handle=handle, _first_alike=None if first is self else first)
+
+
+def evaluate_in_pytorch(
+    reference: Reference, layout: Layout, operands: dict[str, Tensor], settings: tuple[int, ...] = ()
+) -> tuple[Tensor, ...]:
+    batch = batch_shape(layout.shapes, operands.items())
+    return reference(
+        layout, *settings, **{name: x.expand((*batch, *layout.shapes[name])) for name, x in operands.items()}
+    )
 
 
 def check_shape(name: str, shape: Sequence[int], trailing: tuple[int, ...]) -> None:
-    if tuple(shape[max(len(shape) - len(trailing), 0) :]) != trailing:
+    if trailing and tuple(shape)[-len(trailing) :] != trailing:
         expected = ", ".join(["...", *map(str, trailing)])
         raise ValueError(f"`{name}` has shape {tuple(shape)}, but must have shape ({expected}).")
 
 
-def batch_shape(trailing: Mapping[str, tuple[int, ...]], shapes: Mapping[str, Sequence[int]]) -> tuple[int, ...]:
-    """The leading axes that these operands broadcast to, after a check of their trailing ones."""
-    leading = {}
-    for name, shape in shapes.items():
-        check_shape(name, shape, trailing[name])
-        leading[name] = tuple(shape[: len(shape) - len(trailing[name])])
-    try:
-        return np.broadcast_shapes(*leading.values())
-    except ValueError:
-        listed = ", ".join(f"`{name}` has {axes}" for name, axes in leading.items() if axes)
-        raise ValueError(f"The leading axes do not broadcast: {listed}.") from None
+def batch_shape(trailing: Mapping[str, tuple[int, ...]], operands: Iterable[tuple[str, Tensor]]) -> tuple[int, ...]:
+    """The leading axes that these named operands broadcast to, after a check of their trailing ones.
+
+    NumPy's broadcasting would fix symbolic sizes, and PyTorch's imports SymPy.
+    """
+    leading = []
+    for name, x in operands:
+        check_shape(name, x.shape, trailing[name])
+        leading.append((name, tuple(x.shape[: x.ndim - len(trailing[name])])))
+    batch = [1] * max([len(axes) for _, axes in leading])
+    for _, axes in leading:
+        for axis, size in enumerate(axes, start=len(batch) - len(axes)):
+            if batch[axis] == 1:
+                batch[axis] = size
+            elif size != 1 and size != batch[axis]:
+                listed = ", ".join(f"`{name}` has {axes}" for name, axes in leading if axes)
+                raise ValueError(f"The leading axes do not broadcast: {listed}.")
+    return tuple(batch)
 
 
 def require_float_tensor(name: str, value: Any) -> None:

@@ -4,12 +4,16 @@ Algorithms walk *links*, not the user's bodies. Link 0 is the reference frame, e
 children, and an Euler joint is three revolute links. So every link's axes of motion are fixed in its own frame.
 """
 
+import hashlib
+import pickle
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+
+from rbdyn._operands import LAYOUTS, Layout
 
 FIXED, REVOLUTE, PRISMATIC, BALL, FLOATING = range(5)
 _KINDS = {
@@ -24,6 +28,7 @@ _EULER_TYPES = tuple(f"euler_{a}{b}{c}" for a in "xyz" for b in "xyz" for c in "
 JOINT_TYPES = (*_KINDS, *_EULER_TYPES)
 _Q_SIZE = (0, 1, 1, 4, 7)
 _V_SIZE = (0, 1, 1, 3, 6)
+INERTIA_ENTRIES = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])  # Pinocchio's order: xx, xy, yy, xz, yz, zz.
 
 
 class Link(NamedTuple):
@@ -40,10 +45,33 @@ class Point(NamedTuple):
     name: str
     body: int
     rotation: np.ndarray  # (3, 3): the point's own axes in its body's frame.
+    radius: float = 0.0  # Of the sphere with which it touches the ground.
+
+
+class Sphere(NamedTuple):
+    """Part of a file's collision shapes. Like a body, it serves as a point when it is asked for by name."""
+
+    point: Point
+    offset: tuple[float, ...]
+
+
+class Coupling(NamedTuple):
+    """The tree in which mimic joints are free, and each entry of its q and v as a multiple of one of the model's."""
+
+    free: "Tree"
+    followers: dict[str, tuple[str, float, float]]  # Each mimic joint's leader, factor and shift.
+    q_sources: list[int]
+    q_factors: list[float]
+    q_shifts: list[float]
+    v_sources: list[int]
+    v_factors: list[float]
+    v_leads: list[float]  # Zero for a mimic joint, else one.
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class Tree(Layout):
+    """With a `coupling`, its mimic joints are fixed ones here, which gives the right layout of q and v."""
+
     body_names: tuple[str, ...]
     parents: tuple[int, ...]
     joint_types: tuple[str, ...]
@@ -56,20 +84,44 @@ class Tree:
     links: tuple[Link, ...]
     body_links: tuple[int, ...]
     points: tuple[Point, ...] = ()
-    _selections: dict[tuple[str, ...], tuple["Tree", list[int]]] = field(default_factory=dict, init=False, repr=False)
+    spheres: tuple[Sphere, ...] = ()
+    contact_names: tuple[str, ...] = ()
+    coupling: Coupling | None = None
+    if TYPE_CHECKING:  # Set at once, since `torch.compile` cannot trace a cached property.
+        point_names: tuple[str, ...] = ()
+        point_rotations: tuple[list[float], ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self).update(shapes=self._shapes(), point_names=tuple(x.name for x in self.points), _selections={})
+        vars(self).update(point_rotations=tuple(x.rotation.ravel().tolist() for x in self.points))
+        self.register(hashlib.sha256(pickle.dumps(self)).hexdigest()[:24])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Tree.__init__(self, **{field.name: state[field.name] for field in fields(self) if field.name in state})
 
     @cached_property
-    def point_names(self) -> tuple[str, ...]:
-        return tuple(point.name for point in self.points)
+    def all_free(self) -> "Tree":
+        assert self.coupling is not None
+        return replace(self.coupling.free, points=self.points)
 
     @cached_property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
+    def without_followers(self) -> "Tree":
+        return replace(self, coupling=None)
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
         """The trailing shape of every quantity that goes into an algorithm or comes out of one."""
         n, p, nq, nv = len(self.parents), len(self.points), self.nq, self.nv
         names_by_shape = [
             ((nq,), "q q_end target"),
             ((nv,), "v a tau extra_diagonal step kp kd target_velocity feedforward"),
-            ((1,), "dt"),
+            ((nv,), "armature damping lower_limits upper_limits effort_limits velocity_limits limit_forces"),
+            ((1,), "dt residual"),
+            ((p,), "levels radii friction"),
+            ((p, 3), "point_accelerations angular_accelerations normals contact_forces"),
+            ((nv, n, 10), "regressor"),
             ((n,), "masses"),
             ((n, 3), "offsets coms body_positions"),
             ((n, 3, 3), "inertias body_rotations"),
@@ -78,7 +130,7 @@ class Tree:
             ((3,), "gravity linear_acceleration angular_velocity angular_acceleration com"),
             ((3, nv), "com_jacobian"),
             ((6,), "momentum"),
-            ((nv, nv), "mass_matrix"),
+            ((nv, nv), "mass_matrix by_q by_v by_a by_tau"),
         ]
         return {name: shape for shape, names in names_by_shape for name in names.split()}
 
@@ -104,19 +156,37 @@ class Tree:
             "dof_axis": dof_axis,
         }
 
-    def select_points(self, names: tuple[str, ...]) -> tuple["Tree", list[int]]:
-        """A tree with only these points, and their rows in this one. A body's name gives its origin, in row P."""
-        if names not in self._selections:
-            known = {
-                name: (len(self.points), Point(name, body, np.eye(3))) for body, name in enumerate(self.body_names)
-            }
-            known |= {point.name: (row, point) for row, point in enumerate(self.points)}
+    def select_points(self, names: tuple[str, ...]) -> "Selection":
+        """A tree with only these points, and where they are among this one's points, then the origin, then `extra`."""
+        selections = vars(self)["_selections"]
+        if names not in selections:
+            known = {name: Sphere(Point(name, body, np.eye(3)), ()) for body, name in enumerate(self.body_names)}
+            known |= {sphere.point.name: sphere for sphere in self.spheres}
+            known |= {point.name: Sphere(point, ()) for point in self.points}
+            rows, extra = {name: row for row, name in enumerate(self.point_names)}, []
             for name in names:
                 if name not in known:
                     raise ValueError(f"No point or body is called {name!r}. Choose from {list(known)}.")
-            tree = replace(self, points=tuple(known[name][1] for name in names))
-            self._selections[names] = tree, [known[name][0] for name in names]
-        return self._selections[names]
+                if known[name].offset:
+                    extra.append(known[name].offset)
+                    rows[name] = len(self.points) + len(extra)
+            tree = replace(self, points=tuple(known[name].point for name in names), contact_names=names)
+            selections[names] = Selection(tree, [rows.get(name, len(self.points)) for name in names], extra)
+        return selections[names]
+
+
+class Selection(NamedTuple):
+    tree: Tree
+    rows: list[int]
+    extra: list[tuple[float, ...]]
+
+
+def selection(handle: str, names: tuple[str, ...]) -> Selection:
+    return LAYOUTS[handle].select_points(names)  # type: ignore[attr-defined]
+
+
+# What `torch.compiler.assume_constant_result` does, without importing the compiler.
+selection._dynamo_marked_constant = True  # type: ignore[attr-defined]
 
 
 def build_tree(

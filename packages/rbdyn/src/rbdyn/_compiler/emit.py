@@ -1,138 +1,229 @@
-"""Instructions as LLVM functions on SIMD vectors, one sample to a lane."""
+"""Routines as LLVM's intermediate language, on SIMD vectors with one sample to a lane.
 
-from typing import Any
+Each routine takes its instruction, the workspace, the table of tensors, and its block's first and the batch's last
+sample. It ends by jumping to the next instruction's routine.
+"""
 
-import numpy as np
-from llvmlite import ir
-from numba.core.cgutils import get_or_insert_function
+import itertools
+import math
+import struct
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
 
-from rbdyn._compiler.expression import Expression, in_order
-from rbdyn._compiler.program import LOAD, STORE
-from rbdyn._compiler.steps import Step
+from rbdyn._compiler.expression import Expression, in_order, rewrite
+from rbdyn._compiler.formula import Formula
 
-_I8, _I32, _I64 = (ir.IntType(bits) for bits in (8, 32, 64))
+
+class Tile(NamedTuple):
+    stores: bool
+    width: int
+
+
+STOP, DRIVER = "stop", "driver"
+Routine = Formula | Tile | str
+NAME = "@routine"
+TABLE_HEADER = 3  # The code's address, the loop's, and the count of samples. Then each tensor's address and stride.
+
+_PARAMETERS = "ptr noalias %code, ptr noalias %workspace, ptr noalias %table, i64 %first, i64 %last"
 _ARITHMETIC = {"add": "fadd", "multiply": "fmul", "divide": "fdiv", "negate": "fneg"}
-# Every instruction takes its own integers, the workspace, the tensors' addresses and strides, and a range of samples.
-_SIGNATURE = ir.FunctionType(ir.VoidType(), [_I32.as_pointer(), _I8.as_pointer(), _I64.as_pointer(), _I64, _I64])
+_TURN_HEAD, _TURN_TAIL = 6.28125, 0.001935307179586476925  # 2π, split so that whole turns subtract exactly.
+
+# Threads claim `share` samples at a time from `next`, until all are done. What is shared runs before the first claim.
+_DRIVER = """define void @routine(ptr %table, ptr %workspace, ptr %next, i64 %share) nounwind {{
+entry:
+  %header = load <3 x i64>, ptr %table, align 8
+  %code = load ptr, ptr %table
+  %loop_address = extractelement <3 x i64> %header, i32 1
+  %loop = inttoptr i64 %loop_address to ptr
+  %count = extractelement <3 x i64> %header, i32 2
+  %last = sub i64 %count, 1
+  %tensors = getelementptr i64, ptr %table, i64 3
+  %once = load ptr, ptr %code, align 4
+  %repeated = load ptr, ptr %loop, align 4
+  call void %once(ptr %code, ptr %workspace, ptr %tensors, i64 0, i64 0)
+  br label %claim
+claim:
+  %start = atomicrmw add ptr %next, i64 %share monotonic
+  %end = add i64 %start, %share
+  %is_left = icmp slt i64 %start, %count
+  br i1 %is_left, label %block, label %done
+block:
+  %first = phi i64 [%start, %claim], [%following, %block]
+  call void %repeated(ptr %loop, ptr %workspace, ptr %tensors, i64 %first, i64 %last)
+  %following = add i64 %first, {lanes}
+  %in_share = icmp slt i64 %following, %end
+  %in_batch = icmp slt i64 %following, %count
+  %goes_on = and i1 %in_share, %in_batch
+  br i1 %goes_on, label %block, label %claim
+done:
+  {epilogue}
+  ret void
+}}
+{declarations}"""
 
 
-def emit_instructions(
-    module: ir.Module, steps: list[Step], dtype: np.dtype, lanes: int
-) -> dict[int, tuple[ir.Function, int]]:
-    """For each opcode, its function and the number of integers that follow it."""
-    instructions = {}
-    for opcode, name in ((LOAD, "load_tile"), (STORE, "store_tile")):
-        emitter = _Emitter(module, name, dtype, lanes)
-        instructions[opcode] = emitter.function, getattr(emitter, name)()
-    for step in steps:
-        emitter = _Emitter(module, step.name, dtype, lanes)
-        instructions[step.opcode] = emitter.function, emitter.step(step)
-    return instructions
+def source(routine: Routine, itemsize: int, lanes: int, has_avx: bool) -> str:
+    """A module that defines one function, called `NAME`."""
+    if routine == DRIVER:  # Routines leave the vector registers' upper halves in use, which would slow older code.
+        clear = "void @llvm.x86.avx.vzeroupper()"
+        return _DRIVER.format(
+            lanes=lanes, epilogue=f"call {clear}" * has_avx, declarations=f"declare {clear}" * has_avx
+        )
+    emitter = _Emitter(itemsize, lanes)
+    if isinstance(routine, Formula):
+        emitter.jump(emitter.formula(routine))
+    elif isinstance(routine, Tile):
+        (emitter.store_tile if routine.stores else emitter.load_tile)(routine.width)
+        emitter.jump(3 + routine.width)
+    declarations = f"declare {emitter.vector} @llvm.sqrt.{emitter.suffix}({emitter.vector})"
+    declarations += "\ndeclare void @llvm.prefetch.p0(ptr, i32, i32, i32)"
+    return "\n".join([f"define void {NAME}({_PARAMETERS}) nounwind {{", *emitter.lines, "ret void\n}", declarations])
+
+
+def _trigonometry(itemsize: int) -> dict[str, Any]:
+    """The sine and the versine as series, exact to round-off. The C library's would take one lane at a time."""
+    terms, rounder = (7, 1.5 * 2**23) if itemsize == 4 else (12, 1.5 * 2**52)
+
+    @cache
+    def of_half(angle: Expression) -> list[Any]:
+        turns = (angle / math.tau + rounder) - rounder
+        half = (angle - turns * _TURN_HEAD - turns * _TURN_TAIL) / 2
+        squared, series = half * half, [0.0, 0.0]
+        for k in reversed(range(terms)):
+            series = [x * squared + (-1) ** k / math.factorial(start + 2 * k) for start, x in enumerate(series)]
+        return [half * series[1], series[0]]
+
+    return {"sine": lambda x: 2 * of_half(x)[0] * of_half(x)[1], "versine": lambda x: 2 * of_half(x)[0] * of_half(x)[0]}
 
 
 class _Emitter:
-    def __init__(self, module: ir.Module, name: str, dtype: np.dtype, lanes: int) -> None:
-        self.module, self.lanes, self.itemsize = module, lanes, dtype.itemsize
-        self.vector = ir.VectorType(ir.FloatType() if dtype.itemsize == 4 else ir.DoubleType(), lanes)
-        self.suffix = f"v{lanes}f{8 * dtype.itemsize}"
-        self.function = ir.Function(module, _SIGNATURE, module.get_unique_name(name))
-        self.function.linkage = "internal"
-        self.function.attributes.add("noinline")
-        self.integers, self.workspace, self.tensors, self.first, self.last = self.function.args
-        for pointer in self.function.args[:3]:
-            pointer.add_attribute("noalias")
-        self.builder = ir.IRBuilder(self.function.append_basic_block())
+    def __init__(self, itemsize: int, lanes: int) -> None:
+        self.itemsize, self.lanes, self.number = itemsize, lanes, "float" if itemsize == 4 else "double"
+        self.vector, self.suffix = f"<{lanes} x {self.number}>", f"v{lanes}f{8 * itemsize}"
+        self.chunk = 16 // itemsize  # Shuffles within 16 bytes are the cheap ones.
+        self.lines: list[str] = []
+        self._named: dict[str, str] = {}
 
-    def step(self, step: Step) -> int:
+    def formula(self, formula: Formula) -> int:
         """Numbers are loaded when first needed and stored as soon as known, which keeps few in registers at a time."""
-        sizes = step.input_sizes + step.output_sizes
-        slots = [self._slot(index) for index in range(len(sizes))]
-        places = [(slot, position) for slot, size in zip(slots, sizes, strict=True) for position in range(size)]
-        inputs = [Expression("input", *place) for place in places[: sum(step.input_sizes)]]
+        places = {x: (index, entry) for index, part in enumerate(formula.inputs) for entry, x in enumerate(part)}
+        lowered: dict[Any, Any] = {}
+        if any(node.operation in ("sine", "versine") for node in formula.nodes):
+            rewrite(formula.nodes, lowered, _trigonometry(self.itemsize))
         seen: set[Expression] = set()
-        known: dict[Expression, ir.Value] = {}
-        for output, (slot, position) in zip(step.trace(inputs), places[len(inputs) :], strict=True):
-            for node in in_order([output], seen):
-                known[node] = self._operation(node, known)
-            self.builder.store(self._known(output, known), self.builder.gep(slot, [_I32(position)]))
-        self.builder.ret_void()
-        return len(sizes)
+        known: dict[Any, str] = {}
+        for index, part in enumerate(formula.outputs, start=len(formula.inputs)):
+            pattern = formula.output_forms[index - len(formula.inputs)][1] or [None] * len(part)
+            # What a pattern says is never read from the workspace.
+            for entry, output in ((i, lowered.get(x, x)) for i, x in enumerate(part) if pattern[i] is None):
+                for node in in_order([output], seen):
+                    known[node] = self._load(*places[node]) if node in places else self._operation(node, known)
+                self._store(known.get(output) or self._constant(output), index, entry)
+        return len(formula.inputs) + len(formula.outputs)
 
-    def load_tile(self) -> int:
-        rows, mask = self._tile()
-        blank = self.vector(None)
-        loaded = [self._call("masked.load", self.vector, row, _I32(self.itemsize), mask, blank) for row in rows]
-        for index, column in enumerate(self._transposed(loaded), start=3):
-            self.builder.store(column, self._slot(index))
-        self.builder.ret_void()
-        return 3 + self.lanes
+    def load_tile(self, width: int) -> None:
+        rows = self._rows()
+        for start in range(0, width, self.chunk):
+            count = min(self.chunk, width - start)
+            loaded = [
+                self._value(f"load <{count} x {self.number}>, ptr {self._at(row, start)}, align 4") for row in rows
+            ]
+            chunks = [self._shuffle(x, x, count, (min(i, count - 1) for i in range(self.chunk))) for x in loaded]
+            columns = self._transposed([self._joined(chunks[row :: self.chunk]) for row in range(self.chunk)])
+            for index, column in enumerate(columns[:count], start=3 + start):
+                self._store(column, index)
 
-    def store_tile(self) -> int:
-        rows, mask = self._tile()
-        columns = [self.builder.load(self._slot(3 + lane)) for lane in range(self.lanes)]
-        for row, values in zip(rows, self._transposed(columns), strict=True):
-            self._call("masked.store", ir.VoidType(), values, row, _I32(self.itemsize), mask)
-        self.builder.ret_void()
-        return 3 + self.lanes
+    def store_tile(self, width: int) -> None:
+        rows = self._rows()
+        for start in range(0, width, self.chunk):
+            count = min(self.chunk, width - start)
+            vectors = self._transposed([self._load(3 + start + min(i, count - 1)) for i in range(self.chunk)])
+            for lane, row in enumerate(rows):
+                vector, first = vectors[lane % self.chunk], lane - lane % self.chunk
+                chunk = self._shuffle(vector, vector, self.lanes, range(first, first + count))
+                self.lines.append(f"store <{count} x {self.number}> {chunk}, ptr {self._at(row, start)}, align 4")
 
-    def _tile(self) -> tuple[list[ir.Value], ir.Value]:
-        """Each row's address, and the columns that exist. Lanes beyond the batch repeat its last sample."""
-        b = self.builder
-        entry = b.gep(self.tensors, [b.mul(self._integer(0), _I64(2))])
-        start = b.add(b.load(entry), b.mul(self._integer(1), _I64(self.itemsize)))
-        stride = b.load(b.gep(entry, [_I64(1)]))
-        address, end = (b.add(start, b.mul(sample, stride)) for sample in (self.first, self.last))
+    def jump(self, integers: int) -> None:
+        following = self._value(f"getelementptr i32, ptr %code, i64 {2 + integers}")
+        routine = self._value(f"load ptr, ptr {following}, align 4")
+        self.lines.append(f"musttail call void {routine}({_PARAMETERS.replace('%code', following)})")
+
+    def _rows(self) -> list[str]:
+        """Each lane's address in the tensor. Lanes beyond the batch repeat its last sample."""
+        entry = self._value(f"getelementptr [2 x i64], ptr %table, i64 {self._integer(0)}")
+        start = self._value(f"getelementptr i8, ptr {self._value(f'load ptr, ptr {entry}')}, i64 {self._integer(1)}")
+        stride = self._value(f"load i64, ptr {self._value(f'getelementptr i64, ptr {entry}, i64 1')}")
+        offsets = [self._value(f"mul i64 {stride}, {sample}") for sample in ("%first", "%last")]
+        row, end = (self._value(f"getelementptr i8, ptr {start}, i64 {offset}") for offset in offsets)
         rows = []
         for _ in range(self.lanes):
-            rows.append(b.inttoptr(address, self.vector.as_pointer()))
-            self._prefetch(b.add(address, b.mul(stride, _I64(self.lanes))))
-            address = b.add(address, stride)
-            address = b.select(b.icmp_unsigned("<", address, end), address, end)
-        counting = self._indices(range(self.lanes))
-        width = b.insert_element(counting, b.trunc(self._integer(2), _I32), _I32(0))
-        return rows, b.icmp_signed("<", counting, b.shuffle_vector(width, width, self._indices([0] * self.lanes)))
-
-    def _prefetch(self, address: ir.Value) -> None:
-        """Ask for the next block's row: the processor does not foresee so many streams."""
-        arguments = [self.builder.inttoptr(address, _I8.as_pointer()), _I32(0), _I32(2), _I32(1)]
-        signature = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        self.builder.call(get_or_insert_function(self.module, signature, "llvm.prefetch.p0"), arguments)
-
-    def _transposed(self, rows: list[ir.Value]) -> list[ir.Value]:
-        """log₂(lanes) perfect shuffles transpose a square."""
-        half = self.lanes // 2
-        zips = [self._indices(start + i // 2 + i % 2 * self.lanes for i in range(self.lanes)) for start in (0, half)]
-        for _ in range(half.bit_length()):
-            rows = [self.builder.shuffle_vector(rows[i], rows[i + half], order) for i in range(half) for order in zips]
+            rows.append(row)
+            ahead = self._value(f"getelementptr i8, ptr {row}, i64 {self._integer(2)}")
+            self.lines.append(
+                f"call void @llvm.prefetch.p0(ptr {ahead}, i32 0, i32 2, i32 1)"
+            )  # So many streams need it.
+            row = self._value(f"getelementptr i8, ptr {row}, i64 {stride}")
+            row = self._value(f"select i1 {self._value(f'icmp ult ptr {row}, {end}')}, ptr {row}, ptr {end}")
         return rows
 
-    def _operation(self, node: Expression, known: dict[Expression, ir.Value]) -> ir.Value:
-        b = self.builder
-        if node.operation == "input":
-            return b.load(b.gep(node.arguments[0], [_I32(node.arguments[1])]))
-        arguments = [self._known(argument, known) for argument in node.arguments]
+    def _joined(self, chunks: Sequence[str]) -> str:
+        length = self.chunk
+        while len(chunks) > 1:
+            pairs = zip(chunks[::2], chunks[1::2], strict=True)
+            chunks, length = [self._shuffle(a, b, length, range(2 * length)) for a, b in pairs], 2 * length
+        return chunks[0]
+
+    def _transposed(self, vectors: list[str]) -> list[str]:
+        """Perfect shuffles transpose the squares that lie side by side in these vectors."""
+        half, squares = self.chunk // 2, range(0, self.lanes, self.chunk)
+        places = list(itertools.product(squares, range(self.chunk)))
+        zips = [[square + start + i // 2 + i % 2 * self.lanes for square, i in places] for start in (0, half)]
+        for _ in range(half.bit_length()):
+            vectors = [self._shuffle(vectors[i], vectors[i + half], self.lanes, x) for i in range(half) for x in zips]
+        return vectors
+
+    def _shuffle(self, a: str, b: str, length: int, order: Iterable[int]) -> str:
+        vector, indices = f"<{length} x {self.number}>", [f"i32 {index}" for index in order]
+        return self._value(f"shufflevector {vector} {a}, {vector} {b}, <{len(indices)} x i32> <{', '.join(indices)}>")
+
+    def _operation(self, node: Expression, known: dict[Any, str]) -> str:
+        arguments = [known.get(argument) or self._constant(argument) for argument in node.arguments]
         if node.operation in _ARITHMETIC:
             # Fused multiply-adds, but no other liberties: NaN and infinity keep their meaning.
-            return getattr(b, _ARITHMETIC[node.operation])(*arguments, flags=["contract"])
+            return self._value(f"{_ARITHMETIC[node.operation]} contract {self.vector} {', '.join(arguments)}")
         if node.operation == "less":
-            return b.fcmp_ordered("<", *arguments)
-        return (
-            b.select(*arguments) if node.operation == "select" else self._call(node.operation, self.vector, *arguments)
+            return self._value(f"fcmp olt {self.vector} {', '.join(arguments)}")
+        if node.operation == "select":
+            return self._value(f"select <{self.lanes} x i1> " + f", {self.vector} ".join(arguments))
+        return self._value(f"call {self.vector} @llvm.sqrt.{self.suffix}({self.vector} {arguments[0]})")
+
+    def _constant(self, number: float) -> str:
+        (rounded,) = struct.unpack("f", struct.pack("f", number)) if self.itemsize == 4 else (number,)
+        return "<" + ", ".join([f"{self.number} 0x{struct.pack('>d', rounded).hex()}"] * self.lanes) + ">"
+
+    def _load(self, index: int, entry: int = 0) -> str:
+        """Invariant, so that LLVM reads it again rather than spill it."""
+        return self._value(f"load {self.vector}, ptr {self._slot(index, entry)}, !invariant.load !{{}}")
+
+    def _store(self, value: str, index: int, entry: int = 0) -> None:
+        self.lines.append(f"store {self.vector} {value}, ptr {self._slot(index, entry)}")
+
+    def _slot(self, index: int, entry: int) -> str:
+        return self._at(
+            self._value(f"getelementptr i8, ptr %workspace, i64 {self._integer(index)}"), entry * self.lanes
         )
 
-    def _known(self, node: Any, known: dict[Expression, ir.Value]) -> ir.Value:
-        return known[node] if isinstance(node, Expression) else self.vector([float(node)] * self.lanes)
+    def _at(self, address: str, numbers: int) -> str:
+        return self._value(f"getelementptr {self.number}, ptr {address}, i64 {numbers}")
 
-    def _call(self, intrinsic: str, returns: ir.Type, *arguments: ir.Value) -> ir.Value:
-        name = f"llvm.{intrinsic}.{self.suffix}" + (".p0" if intrinsic.startswith("masked") else "")
-        signature = ir.FunctionType(returns, [argument.type for argument in arguments])
-        return self.builder.call(get_or_insert_function(self.module, signature, name), arguments)
+    def _integer(self, index: int) -> str:
+        address = self._value(f"getelementptr i32, ptr %code, i64 {2 + index}")
+        return self._value(f"zext i32 {self._value(f'load i32, ptr {address}')} to i64")
 
-    def _integer(self, index: int) -> ir.Value:
-        return self.builder.sext(self.builder.load(self.builder.gep(self.integers, [_I32(index)])), _I64)
-
-    def _slot(self, index: int) -> ir.Value:
-        return self.builder.bitcast(self.builder.gep(self.workspace, [self._integer(index)]), self.vector.as_pointer())
-
-    def _indices(self, indices: Any) -> ir.Value:
-        return ir.VectorType(_I32, self.lanes)(list(indices))
+    def _value(self, text: str) -> str:
+        """No routine reads what it writes, so the same text always has the same value."""
+        if text not in self._named:
+            self._named[text] = f"%v{len(self._named)}"
+            self.lines.append(f"{self._named[text]} = {text}")
+        return self._named[text]

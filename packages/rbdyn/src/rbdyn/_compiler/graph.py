@@ -1,12 +1,13 @@
-"""The graph that an algorithm leaves between its operands and its results, and that graph reversed."""
+"""The graph that an algorithm leaves between its operands and its results, and the graphs of its derivatives."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from rbdyn._compiler.steps import Call, Value, add, zeros
+from rbdyn._compiler.formula import Call, Value, zeros
+from rbdyn._compiler.tracing import add
 
 
 class Array:
@@ -20,7 +21,7 @@ class Array:
 class Operand(Array):
     """An input, whose parts must be equal or disjoint. One that was not given reads as zeros."""
 
-    def __init__(self, shape: tuple[int, ...], given: bool) -> None:
+    def __init__(self, shape: tuple[int, ...], given: bool = True) -> None:
         super().__init__(shape)
         self.given = given
         self._values: dict[bytes, Value] = {}
@@ -55,22 +56,43 @@ class Operands:
         return operand
 
 
-def calls_behind(results: Iterable[Result]) -> list[Call]:
-    """The calls that the results depend on, in an order that can be run."""
+def values_in(arrays: Iterable[Array]) -> list[Value]:
+    return [value for array in arrays for _, value in array.parts]
+
+
+def calls_behind(values: Iterable[Value], held: Collection[Value] = ()) -> list[Call]:
+    """The calls that the values depend on, other than through those `held`, in an order that can be run."""
     calls: set[Call] = set()
-    pending = [value for result in results for _, value in result.parts]
+    pending = list(values)
     while pending:
-        call = pending.pop().call
-        if call is not None and call not in calls:
-            calls.add(call)
-            pending += call.inputs
+        value = pending.pop()
+        if value.call is not None and value.call not in calls and value not in held:
+            calls.add(value.call)
+            pending += value.call.inputs
     return sorted(calls, key=lambda call: call.serial)
 
 
-def differentiate(results: Sequence[tuple[Result, Operand]], wanted: Sequence[tuple[Operand, Result]]) -> None:
-    """Record the backward pass. Each result comes with its gradient, and each wanted operand with the place for its."""
-    calls = calls_behind(result for result, _ in results)
-    active = {value for operand, _ in wanted for _, value in operand.parts}
+def record_tangents(calls: Sequence[Call], seeds: Mapping[Value, Value]) -> dict[Value, Value]:
+    """From the tangents of some values, record those of all that the calls compute from them."""
+    tangents = dict(seeds)
+    for call in calls:
+        if not tangents.keys().isdisjoint(call.inputs):
+            found = call.formula.tangent([*call.inputs, *[tangents.get(x) or zeros(x.size) for x in call.inputs]])
+            tangents |= {
+                x: tangent for x, tangent in zip(call.outputs, found, strict=True) if tangent is not zeros(x.size)
+            }
+    return tangents
+
+
+def forward_pass(results: Sequence[Result], moving: Sequence[tuple[Operand, Operand]]) -> list[Result]:
+    """The tangents of the results. Each moving operand comes with its own."""
+    seeds = {value: tangent.take(indices) for operand, tangent in moving for indices, value in operand.parts}
+    return _gathered(results, record_tangents(calls_behind(values_in(results)), seeds))
+
+
+def backward_pass(results: Sequence[tuple[Result, Operand]], wanted: Sequence[Operand]) -> list[Result]:
+    """The gradients of the wanted operands. Each result comes with its own."""
+    calls, active = calls_behind(values_in(result for result, _ in results)), set(values_in(wanted))
     for call in calls:
         if not active.isdisjoint(call.inputs):
             active.update(call.outputs)
@@ -82,14 +104,18 @@ def differentiate(results: Sequence[tuple[Result, Operand]], wanted: Sequence[tu
             totals[value] = add(totals[value], share) if value in totals else share
 
     for result, gradient in results:
-        for indices, value in result.parts if gradient.given else ():
+        for indices, value in result.parts:
             accumulate(value, gradient.take(indices))
     for call in reversed(calls):
         if any(value in totals for value in call.outputs):
-            assert call.step.adjoint is not None, f"{call.step.name} has no adjoint."
             gradients = [totals.pop(value, zeros(value.size)) for value in (*call.outputs, *call.inputs)]
-            shares = Call(call.step.adjoint, [*call.inputs, *gradients]).outputs
-            for value, share in zip(call.inputs, shares, strict=True):
+            for value, share in zip(call.inputs, call.formula.adjoint([*call.inputs, *gradients]), strict=True):
                 accumulate(value, share)
-    for operand, place in wanted:
-        place.parts = [(indices, totals[value]) for indices, value in operand.parts if value in totals]
+    return _gathered(wanted, totals)
+
+
+def _gathered(arrays: Sequence[Array], derivatives: Mapping[Value, Value]) -> list[Result]:
+    results = [Result(array.indices.shape) for array in arrays]
+    for array, result in zip(arrays, results, strict=True):
+        result.parts = [(indices, derivatives[value]) for indices, value in array.parts if value in derivatives]
+    return results

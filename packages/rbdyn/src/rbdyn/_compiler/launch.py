@@ -1,20 +1,22 @@
-"""Run an algorithm on tensors. Whatever depends only on their shapes and strides is worked out once."""
+"""Run a job on tensors. Whatever depends only on their shapes and strides is worked out once."""
 
+import ctypes
 import math
 import os
+import struct
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from rbdyn._compiler.graph import Operands, Result, differentiate
-from rbdyn._compiler.program import Program, assemble
+from rbdyn._compiler.emit import TABLE_HEADER
+from rbdyn._compiler.job import Job
 from rbdyn._operands import Layout, batch_shape
 
 _KEPT_PER_LAYOUT = 512
@@ -22,35 +24,14 @@ _WORK_PER_THREAD = 100_000  # Integers of code times blocks: about 0.1 ms, below
 _CLAIMS_PER_THREAD = 16
 _FRESH_PAGES_BYTES = 2**25  # From this size on, the C library never reuses freed memory.
 
-
-class Algorithm(NamedTuple):
-    """`record(layout, operands, *results)` calls steps. Its backward pass is those calls reversed, unless it has its
-    own `record_backward(layout, operands, results)`, whose results are the gradients of the operands, by name."""
-
-    record: Callable[..., None]
-    results: tuple[str, ...]
-    record_backward: Callable[..., None] | None = None
-
-
-def gradient_name(result: str) -> str:
-    """The operand through which a backward pass gets a result's gradient."""
-    return f"{result}_gradient"
-
-
-def launch(
-    algorithm: Algorithm,
-    layout: Layout,
-    names: tuple[str, ...],
-    tensors: Sequence[Tensor],
-    wanted: tuple[str, ...] = (),
-) -> list[Tensor]:
-    """The results or, if operands are `wanted`, their gradients for each sample. All tensors share one dtype."""
-    key = (algorithm, names, wanted, tensors[0].dtype, *[x.shape for x in tensors], *[x.stride() for x in tensors])
-    return _remembered(_plans, layout, key, lambda: _Plan(algorithm, layout, names, tensors, wanted)).run(tensors)
-
-
 _plans: WeakKeyDictionary[Layout, dict[Any, Any]] = WeakKeyDictionary()
 _programs: WeakKeyDictionary[Layout, dict[Any, Any]] = WeakKeyDictionary()
+
+
+def launch(job: Job, layout: Layout, tensors: Sequence[Tensor]) -> list[Tensor]:
+    """The job's outputs, for each sample. All tensors share one dtype."""
+    key = (job, tensors[0].dtype, *[x.shape for x in tensors], *[x.stride() for x in tensors])
+    return _remembered(_plans, layout, key, lambda: _Plan(job, layout, tensors)).run(tensors)
 
 
 def _remembered(store: WeakKeyDictionary[Layout, dict[Any, Any]], layout: Layout, key: Any, make: Any) -> Any:
@@ -65,56 +46,45 @@ def _remembered(store: WeakKeyDictionary[Layout, dict[Any, Any]], layout: Layout
 
 
 class _Plan:
-    def __init__(
-        self,
-        algorithm: Algorithm,
-        layout: Layout,
-        names: tuple[str, ...],
-        tensors: Sequence[Tensor],
-        wanted: tuple[str, ...],
-    ) -> None:
-        from rbdyn._compiler import machine  # Importing Numba takes a while, and GPUs never need it.
+    def __init__(self, job: Job, layout: Layout, tensors: Sequence[Tensor]) -> None:
+        from rbdyn._compiler import machine, program  # These load LLVM, which GPUs never need.
 
-        shapes = layout.shapes | {gradient_name(name): layout.shapes[name] for name in algorithm.results}
-        batch = batch_shape(shapes, {name: x.shape for name, x in zip(names, tensors, strict=True)})
-        itemsize = tensors[0].element_size()
+        (inputs, outputs), shapes, itemsize = job.quantities(), layout.shapes, tensors[0].element_size()
+        batch = batch_shape(shapes, zip(inputs, tensors, strict=True))
         self.count, self.lanes = math.prod(batch), machine.VECTOR_BYTES // itemsize
-        self.result_shapes = [(*batch, *shapes[name]) for name in wanted or algorithm.results]
-
-        self.copies, strides = [], []
-        for index, (name, tensor) in enumerate(zip(names, tensors, strict=True)):
-            stride = _sample_stride(tensor.expand((*batch, *shapes[name])), len(batch))
-            if stride is None:
-                is_shared = tensor.numel() == math.prod(shapes[name])
-                self.copies.append((index, tensor.shape if is_shared else (*batch, *shapes[name])))
-                stride = 0 if is_shared else math.prod(shapes[name])
-            strides.append(stride)
+        self.result_shapes = [(*batch, *shapes[name]) for name in outputs]
+        self.copies, strides = _strides(tensors, [shapes[name] for name in inputs], batch)
         shared = tuple(stride == 0 and self.count > self.lanes for stride in strides)
-        strides += [math.prod(shape[len(batch) :]) for shape in self.result_shapes]
+        strides += [math.prod(shapes[name]) for name in outputs]
 
-        def make_program() -> Program:
-            given = Operands(shapes, names)
-            results = _record(algorithm, layout, given, wanted)
-            return assemble([getattr(given, x) for x in names], shared, results, np.dtype(f"f{itemsize}"), self.lanes)
+        def make_program() -> program.Program:
+            operands, results = job.record(layout)
+            return program.assemble(operands, shared, results, itemsize)
 
-        self.program = _remembered(_programs, layout, (algorithm, names, wanted, itemsize, shared), make_program)
-        self.function = machine.compiled(itemsize, bool(wanted))
-        self.table = np.zeros(2 * (1 + len(strides)), dtype=np.int64)  # Each tensor's address and stride, in bytes.
-        self.table[0], self.table[3::2] = self.program.constants.ctypes.data, np.multiply(strides, itemsize)
-        is_large = self.count * max(strides[len(names) :]) * itemsize >= _FRESH_PAGES_BYTES
+        self.program = _remembered(_programs, layout, (job, itemsize, shared), make_program)
+        self.function, code = machine.driver(itemsize), self.program.code
+        self.table = [code.ctypes.data, code[self.program.loop_start :].ctypes.data, self.count]
+        self.table += [
+            self.program.constants.ctypes.data,
+            0,
+            *(x for stride in strides for x in (0, stride * itemsize)),
+        ]
+        self.pack = struct.Struct(f"{len(self.table)}Q").pack
+        is_large = self.count * max(strides[len(inputs) :]) * itemsize >= _FRESH_PAGES_BYTES
         self.allocate: Callable[..., Tensor] = _on_huge_pages if is_large else Tensor.new_empty
         blocks = -(-self.count // self.lanes)
-        self.useful_threads = min(
-            blocks, blocks * (len(self.program.code) - self.program.loop_start) // _WORK_PER_THREAD
-        )
+        self.useful_threads = min(blocks, blocks * (len(code) - self.program.loop_start) // _WORK_PER_THREAD)
 
     def run(self, tensors: Sequence[Tensor]) -> list[Tensor]:
         tensors = list(tensors)
         for index, shape in self.copies:
             tensors[index] = tensors[index].expand(shape).contiguous()
         results = [self.allocate(tensors[0], shape) for shape in self.result_shapes]
-        table, next_sample = self.table.copy(), np.zeros(1, np.int64)
-        table[2::2] = [x.data_ptr() for x in tensors + results]
+        if not self.count:
+            return results
+        numbers = self.table.copy()
+        numbers[TABLE_HEADER + 2 :: 2] = [x.data_ptr() for x in tensors + results]
+        table, next_sample = self.pack(*numbers), ctypes.c_int64()
         if self.useful_threads < 2 or (threads := min(self.useful_threads, torch.get_num_threads())) < 2:
             self._work(table, next_sample, self.count)
             return results
@@ -128,26 +98,25 @@ class _Plan:
                 helper.result()
         return results
 
-    def _work(self, table: np.ndarray, next_sample: np.ndarray, share: int, *held: object) -> None:
-        program = self.program
-        if program.workspace_bytes > _workspace.size:
-            _workspace.grow(program.workspace_bytes)
-        self.function(program.code, program.loop_start, _workspace.address, table, self.count, next_sample, share)
+    def _work(self, table: bytes, next_sample: ctypes.c_int64, share: int, *held: object) -> None:
+        if self.program.workspace_bytes > _workspace.size:
+            _workspace.grow(self.program.workspace_bytes)
+        self.function(table, _workspace.address, next_sample, share)
 
 
-def _record(algorithm: Algorithm, layout: Layout, given: Operands, wanted: tuple[str, ...]) -> list[Result]:
-    gradients = [Result(layout.shapes[name]) for name in wanted]
-    if wanted and algorithm.record_backward is not None:
-        algorithm.record_backward(layout, given, dict(zip(wanted, gradients, strict=True)))
-        return gradients
-    results = [Result(layout.shapes[name]) for name in algorithm.results]
-    algorithm.record(layout, given, *results)
-    if wanted:
-        differentiate(
-            [(x, getattr(given, gradient_name(name))) for name, x in zip(algorithm.results, results, strict=True)],
-            [(getattr(given, name), x) for name, x in zip(wanted, gradients, strict=True)],
-        )
-    return gradients or results
+def _strides(
+    tensors: Sequence[Tensor], shapes: Sequence[tuple[int, ...]], batch: tuple[int, ...]
+) -> tuple[list[tuple[int, tuple[int, ...]]], list[int]]:
+    """The tensors that must be copied, each with the copy's shape; and then every tensor's stride between samples."""
+    copies, strides = [], []
+    for index, (tensor, shape) in enumerate(zip(tensors, shapes, strict=True)):
+        stride = _sample_stride(tensor.expand((*batch, *shape)), len(batch))
+        if stride is None:
+            is_shared = tensor.numel() == math.prod(shape)
+            copies.append((index, tuple(tensor.shape) if is_shared else (*batch, *shape)))
+            stride = 0 if is_shared else math.prod(shape)
+        strides.append(stride)
+    return copies, strides
 
 
 def _sample_stride(tensor: Tensor, batch_axes: int) -> int | None:

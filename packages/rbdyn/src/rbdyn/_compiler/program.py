@@ -1,21 +1,26 @@
 """Lay a graph out as instructions on a workspace, in which each slot holds one number of every sample in a block.
 
-An instruction is an opcode followed by integers. For a step, they are the slots of its inputs and outputs. `LOAD` and
-`STORE` move a square tile between a tensor and the workspace: they name the tensor, the tile's first column, its
-width, and a slot for each column. Slots are given in bytes.
+An instruction is the address of its machine code, as two 32-bit integers, followed by more integers. For a formula,
+they are the slots of its inputs and outputs. A *tile* moves a few columns between a tensor and the workspace: it names
+the tensor, the first column, how far ahead to prefetch, and a slot for each column. All but the tensor are in bytes.
 """
 
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rbdyn._compiler.graph import Array, Operand, Result, calls_behind
-from rbdyn._compiler.steps import Call, Value, zeros
+from rbdyn._compiler import machine
+from rbdyn._compiler.emit import STOP, Routine, Tile
+from rbdyn._compiler.formula import Value, constant
+from rbdyn._compiler.graph import Array, Operand, Result, calls_behind, values_in
 
-LOAD, STORE = -1, -2
 _SPARE_SLOT = 0  # Where the columns of a tile that nobody reads are put.
+_UNITS = constant([0.0, 1.0, -1.0])  # Each is its own index. They stand for gaps, and for what a pattern says.
+_CACHE_LINE = 64
+_LONGEST_PREFETCHED_ROW = 4096  # Bytes. A block of longer rows would push the workspace out of the cache.
 
 
 class Program(NamedTuple):
@@ -28,40 +33,55 @@ class Program(NamedTuple):
     constants: np.ndarray
 
 
-def assemble(
-    operands: Sequence[Operand], shared: Sequence[bool], results: Sequence[Result], dtype: np.dtype, lanes: int
-) -> Program:
+class _Instruction(NamedTuple):
+    routine: Routine
+    inputs: Sequence[Value] = ()
+    outputs: Sequence[Value] = ()
+    header: tuple[int, ...] = ()  # A tile's first three integers.
+    columns: Sequence[tuple[Value, int] | None] = ()  # A tile's: each is an entry of a value.
+
+
+def assemble(operands: Sequence[Operand], shared: Sequence[bool], results: Sequence[Result], itemsize: int) -> Program:
     """`shared` says which operands are the same for all samples."""
-    calls, zero = calls_behind(results), zeros(1)
-    stored = [zero, *(value for result in results for _, value in result.parts)]
-    used = dict.fromkeys([*stored, *(value for call in calls for value in call.inputs)])
+    computing, used = _needed_instructions([_UNITS, *values_in(results)])
     pool, constants = _pool(used)
     tensors = list(zip((pool, *operands), (True, *shared), strict=True))
+    loads: dict[bool, list[_Instruction]] = {True: [], False: []}
+    for number, (tensor, is_shared) in enumerate(tensors):
+        loads[is_shared] += (tile for tile in _tiles(number, tensor, itemsize, used, False) if tile.outputs)
+    stores = [
+        x for number, result in enumerate(results, len(tensors)) for x in _tiles(number, result, itemsize, used, True)
+    ]
 
-    invariant = {value for tensor, is_shared in tensors if is_shared for _, value in tensor.parts}
-    once, repeated = [], []
-    for call in calls:
-        if invariant.issuperset(call.inputs):
-            invariant.update(call.outputs)
-            once.append(call)
+    once, repeated = loads[True], []
+    invariant = {value for tile in once for value in tile.outputs}
+    for instruction in computing:
+        if invariant.issuperset(instruction.inputs):
+            invariant.update(instruction.outputs)
+            once.append(instruction)
         else:
-            repeated.append(call)
-    kept = {*stored, *(value for call in repeated for value in call.inputs if value in invariant)}
+            repeated.append(instruction)
+    repeated = list(_with_loads(_with_stores(repeated, stores), loads[False]))
+    kept = {value for instruction in repeated for value in instruction.inputs if value in invariant}
 
-    assembler = _Assembler(lanes, lanes * dtype.itemsize, calls=once + repeated, kept=kept)
-    for phase, is_once in ((once, True), (repeated, False)):
-        loop_start = len(assembler.code)
-        for number, (tensor, is_shared) in enumerate(tensors):
-            if is_shared == is_once:
-                assembler.load(number, tensor, used)
-        for call in phase:
-            assembler.call(call)
-    for number, result in enumerate(results, start=len(tensors)):
-        assembler.store(number, result, zero)
-    return Program(np.array(assembler.code, dtype=np.int32), loop_start, assembler.size, constants.astype(dtype))
+    instructions = [*once, _Instruction(STOP), *repeated, _Instruction(STOP)]
+    code, starts, workspace_bytes = _encode(instructions, kept, itemsize)
+    return Program(code, starts[len(once) + 1], workspace_bytes, constants.astype(f"f{itemsize}"))
 
 
-def _pool(values: Iterable[Value]) -> tuple[Array, np.ndarray]:
+def _needed_instructions(stored: Sequence[Value]) -> tuple[list[_Instruction], dict[Value, None]]:
+    """The calls behind these values, less the outputs that nobody reads; and all values that are read."""
+    used, instructions = dict.fromkeys(stored), []
+    for call in reversed(calls_behind(stored)):
+        if any(wanted := tuple([value in used for value in call.outputs])):
+            formula, taken = call.formula.keeping(wanted)
+            inputs = [call.inputs[index] for index in taken]
+            used.update(dict.fromkeys(inputs))
+            instructions.append(_Instruction(formula, inputs, list(itertools.compress(call.outputs, wanted))))
+    return instructions[::-1], used
+
+
+def _pool(values: Collection[Value]) -> tuple[Array, np.ndarray]:
     """The constants among the values, as one more operand."""
     constants = {value: value.numbers for value in values if value.numbers is not None}
     numbers = np.concatenate(list(constants.values()))
@@ -70,49 +90,77 @@ def _pool(values: Iterable[Value]) -> tuple[Array, np.ndarray]:
     return pool, numbers
 
 
-class _Assembler:
-    """Gives a slot back after its last use, so that the workspace stays in the nearest cache."""
+def _tiles(number: int, tensor: Array, itemsize: int, used: Collection[Value], stores: bool) -> Iterator[_Instruction]:
+    """The loads or the stores of a tensor. Few widths keep the routines few."""
+    size, start = tensor.indices.size, 0
+    columns: list[tuple[Value, int] | None] = [(_UNITS, 0) if stores else None] * size
+    for indices, value in tensor.parts:
+        for entry, index in enumerate(indices.tolist() if value in used else ()):
+            assert columns[index] in (None, (_UNITS, 0)), "Two parts of a tensor overlap."
+            known = value.pattern[entry] if stores and value.pattern else None
+            columns[index] = (value, entry) if known is None else (_UNITS, int(known) % 3)
+    ahead = size * machine.VECTOR_BYTES if size * itemsize <= _LONGEST_PREFETCHED_ROW else 4 * _CACHE_LINE
+    while start < size:
+        width = next(x for x in (16, 8, 4, 3, 2, 1) if x <= min(size - start, _CACHE_LINE // itemsize))
+        tile = columns[start : start + width]
+        values, header = list(dict.fromkeys(x[0] for x in tile if x)), (number, start * itemsize, ahead)
+        inputs, outputs = (values, []) if stores else ([], values)
+        yield _Instruction(Tile(stores, width), inputs, outputs, header, tile)
+        start += width
 
-    def __init__(self, lanes: int, slot_bytes: int, calls: Sequence[Call], kept: set[Value]) -> None:
-        self.lanes, self.slot_bytes, self.kept = lanes, slot_bytes, kept
-        self.last_use = {value: call for call in calls for value in (*call.outputs, *call.inputs)}
-        self.code: list[int] = []
-        self.slots: dict[Value, int] = {}
-        self.free: dict[int, list[int]] = defaultdict(list)
-        self.size = _SPARE_SLOT + slot_bytes
 
-    def load(self, number: int, tensor: Array, used: dict[Value, None]) -> None:
-        parts = [(indices, value) for indices, value in tensor.parts if value in used]
-        for _, value in parts:
-            self._allocate(value)
-        self._tiles(LOAD, number, tensor, parts, _SPARE_SLOT)
+def _with_stores(computing: Sequence[_Instruction], stores: Sequence[_Instruction]) -> Iterator[_Instruction]:
+    """Each tile is stored as soon as it is whole, and after the one before it if it needs nothing computed."""
+    made_by = {value: index for index, instruction in enumerate(computing) for value in instruction.outputs}
+    due, ready = defaultdict(list), -1
+    for tile in stores:
+        ready = max((made_by[value] for value in tile.inputs if value in made_by), default=ready)
+        due[ready].append(tile)
+    yield from due[-1]
+    for index, instruction in enumerate(computing):
+        yield instruction
+        yield from due.get(index, ())
 
-    def store(self, number: int, tensor: Array, zero: Value) -> None:
-        self._tiles(STORE, number, tensor, tensor.parts, self.slots[zero])
 
-    def call(self, call: Call) -> None:
-        # Outputs never share a slot with inputs, so a step may write one before it has read the others.
-        self.code += [call.step.opcode, *map(self.slots.__getitem__, call.inputs), *map(self._allocate, call.outputs)]
-        for value in (*call.inputs, *call.outputs):
-            if self.last_use[value] is call and value not in self.kept and value in self.slots:
-                self.free[value.size].append(self.slots.pop(value))
+def _with_loads(instructions: Iterator[_Instruction], loads: Sequence[_Instruction]) -> Iterator[_Instruction]:
+    """Each tile is loaded when it is first needed."""
+    tiles_of, waiting = defaultdict(list), dict(enumerate(loads))
+    for index, tile in enumerate(loads):
+        for value in tile.outputs:
+            tiles_of[value].append(index)
+    for instruction in instructions:
+        for value in instruction.inputs:
+            if value in tiles_of:
+                yield from (waiting.pop(index) for index in tiles_of.pop(value) if index in waiting)
+        yield instruction
 
-    def _allocate(self, value: Value) -> int:
-        if free := self.free[value.size]:
-            self.slots[value] = free.pop()
+
+def _encode(instructions: Sequence[_Instruction], kept: set[Value], itemsize: int) -> tuple[np.ndarray, list[int], int]:
+    """The code, where each instruction starts, and the workspace's size.
+
+    A slot is used again after its last reader, so that the workspace stays in the nearest cache.
+    """
+    addresses = machine.addresses(dict.fromkeys(x.routine for x in instructions), itemsize)
+    last_use = {value: x for x in instructions for value in (*x.outputs, *x.inputs)}
+    slots: dict[Value, int] = {}
+    free: dict[int, list[int]] = defaultdict(list)
+    code: list[int] = []
+    starts, size = [], _SPARE_SLOT + machine.VECTOR_BYTES
+    for instruction in instructions:
+        # Outputs never share a slot with inputs, so a formula may write one before it has read the others.
+        for value in instruction.outputs:
+            if value not in slots:
+                slots[value] = free[value.size].pop() if free[value.size] else size
+                size = max(size, slots[value] + value.size * machine.VECTOR_BYTES)
+        values = (*instruction.inputs, *instruction.outputs)
+        starts.append(len(code))
+        code += addresses[instruction.routine]
+        if instruction.header:
+            code += instruction.header
+            code += [slots[x[0]] + x[1] * machine.VECTOR_BYTES if x else _SPARE_SLOT for x in instruction.columns]
         else:
-            self.slots[value] = self.size
-            self.size += value.size * self.slot_bytes
-        return self.slots[value]
-
-    def _tiles(self, opcode: int, number: int, tensor: Array, parts: list[tuple[np.ndarray, Value]], rest: int) -> None:
-        size, lanes = tensor.indices.size, self.lanes
-        slots: list[int | None] = [None] * (size + lanes)
-        for indices, value in parts:
-            for position, index in enumerate(indices.tolist()):
-                assert slots[index] is None, "Two parts of a tensor overlap."
-                slots[index] = self.slots[value] + position * self.slot_bytes
-        for column in range(0, size, lanes):
-            tile = slots[column : column + lanes]
-            if opcode == STORE or any(tile):
-                self.code += [opcode, number, column, min(lanes, size - column), *(slot or rest for slot in tile)]
+            code += [slots[value] for value in values]
+        for value in values:
+            if last_use[value] is instruction and value not in kept and value in slots:
+                free[value.size].append(slots.pop(value))
+    return np.array(code, dtype=np.int32), starts, size

@@ -1,6 +1,6 @@
 """The algorithms that run on a CPU, one to a file. `rbdyn._compiler` says how they become machine code."""
 
-from rbdyn._compiler.launch import Algorithm
+from rbdyn._compiler.job import Algorithm
 from rbdyn._kernels import (
     forward_dynamics,
     friction,
@@ -10,7 +10,9 @@ from rbdyn._kernels import (
     mass_matrix,
     momentum,
     placement,
+    time_step,
     update,
+    whole_derivatives,
 )
 
 # Each has the name of its counterpart in `rbdyn._reference`.
@@ -25,6 +27,11 @@ ALGORITHMS = {
         Algorithm(jacobians.center_of_mass_jacobian, ("com_jacobian",)),
         Algorithm(jacobians.contact_kinematics, ("point_positions", "point_jacobians", "com", "com_jacobian")),
         Algorithm(inverse_dynamics.inverse_dynamics, ("tau",)),
+        Algorithm(inverse_dynamics.point_accelerations, ("point_accelerations", "angular_accelerations")),
+        Algorithm(inverse_dynamics.inertial_regressor, ("regressor",)),
+        Algorithm(whole_derivatives.inverse_dynamics_derivatives, ("by_q", "by_v", "by_a")),
+        Algorithm(whole_derivatives.forward_dynamics_derivatives, ("by_q", "by_v", "by_tau")),
+        Algorithm(time_step.time_step, ("q_end", "v", "contact_forces", "limit_forces", "residual")),
         Algorithm(forward_dynamics.forward_dynamics, ("a",)),
         Algorithm(forward_dynamics.implicit_pd, ("a", "tau")),
         Algorithm(mass_matrix.mass_matrix, ("mass_matrix",)),

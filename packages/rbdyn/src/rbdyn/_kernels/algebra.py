@@ -6,10 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from rbdyn._compiler.expression import nearest_integer
-
-_TURN_HEAD, _TURN_TAIL = 6.28125, 0.001935307179586476925  # 2π, split so that whole turns subtract exactly.
-
 
 def skew(a: Any) -> Any:
     return np.array([[0.0, -a[2], a[1]], [a[2], 0.0, -a[0]], [-a[1], a[0], 0.0]])
@@ -44,14 +40,6 @@ def polynomial(x: Any, coefficients: Iterable[float]) -> Any:
 def alternating_series(squared: Any, start: int, terms: int = 12) -> Any:
     """1/start! - x²/(start + 2)! + ...: cos x for 0, sin(x)/x for 1. Exact to round-off up to |x| = π/2."""
     return polynomial(squared, ((-1) ** k / math.factorial(start + 2 * k) for k in range(terms)))
-
-
-def sine_and_versine(angle: Any) -> tuple[Any, Any]:
-    """sin and 1 - cos of any angle. The C library's would take one lane at a time."""
-    turns = nearest_integer(angle / math.tau)
-    half = (angle - turns * _TURN_HEAD - turns * _TURN_TAIL) / 2
-    sine, cosine = half * alternating_series(half * half, 1), alternating_series(half * half, 0)
-    return 2 * sine * cosine, 2 * sine * sine
 
 
 def quaternion_matrix(quaternion: Any) -> Any:

@@ -1,113 +1,177 @@
 """The articulated-body algorithm, which solves (M + diagonal) a = tau - bias in time linear in the number of joints."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from rbdyn._compiler.formula import Value, zeros
 from rbdyn._compiler.graph import Operands, Result
-from rbdyn._compiler.steps import Matrix, Scalar, SpatialInertia, Value, Vector, add, elementwise, step, step_with_forms
-from rbdyn._kernels.algebra import symmetric_inverse
-from rbdyn._kernels.inverse_dynamics import add_wrench, needed_wrenches
+from rbdyn._compiler.tracing import Columns, Matrix, Numbers, Scalar, Symmetric, Vector, add, step
+from rbdyn._kernels.algebra import cross, symmetric_inverse
+from rbdyn._kernels.inverse_dynamics import Wrenches, body_parameters, needed_wrenches, pass_back, unpacked
 from rbdyn._kernels.manifold import joint_differences
-from rbdyn._kernels.mass_matrix import hand_to_parent, with_own_body
-from rbdyn._kernels.placement import Axes, Placed, place
-from rbdyn._kernels.vectors import ZERO, add_cross
+from rbdyn._kernels.mass_matrix import moved, spatial_inertia
+from rbdyn._kernels.placement import Axes, Placed, by_joint, place
+from rbdyn._kernels.vectors import IDENTITY, ZERO
 from rbdyn._tree import Tree
+
+
+class Share(NamedTuple):
+    """A joint's share of a load: the `force` that is left for it, and its `acceleration` on a parent at rest."""
+
+    force: Value
+    acceleration: Value
+
+
+class Articulated:
+    """M + armature + diagonal, factored: each joint's mobility, and the gain by which its parent's motion moves it."""
+
+    def __init__(self, links: list[Placed], given: Operands, diagonal: Mapping[Axes, Value]) -> None:
+        self.links = links
+        self.mobility: dict[Axes, Value] = {}
+        self.gain: dict[Axes, Value] = {}
+        inertias = {x: zeros(21) if x.body is None else _own_inertia(body_parameters(x.body, given)) for x in links}
+        for link in reversed(links[1:]):
+            inertia = inertias[link]
+            for axes in reversed(link.joint):
+                extra = add(given.armature[axes.dofs], diagonal[axes])
+                is_ball = axes.size == 3 and not axes.slides
+                released = _release_ball(inertia, extra) if is_ball else _release(inertia, *axes.motion, extra)
+                inertia, self.mobility[axes], self.gain[axes] = released
+            inertias[link.parent] = _hand_over(inertias[link.parent], inertia, link.turn, link.offset)
+
+    def solve(self, tau: Mapping[Axes, Value], needed: Wrenches) -> dict[Axes, Value]:
+        """The joints' accelerations under these forces, when the links need these wrenches just to keep going."""
+        return self.respond({axes: share.acceleration for axes, share in self.share_out(tau, needed).items()})
+
+    def share_out(self, tau: Mapping[Axes, Value], needed: Wrenches) -> dict[Axes, Share]:
+        """The pass towards the root. Joints that carry none of the load are left out."""
+        needed, shares = dict(needed), {}
+        for link in reversed(self.links[1:]):
+            if link in needed or not tau.keys().isdisjoint(link.joint):
+                force, moment = needed.get(link, (ZERO, ZERO))
+                for axes in reversed(link.joint):
+                    law = *axes.motion, self.mobility[axes], self.gain[axes]
+                    force, moment, *share = _absorb(force, moment, tau.get(axes, axes.rest), *law)
+                    shares[axes] = Share(*share)
+                needed[link.parent] = pass_back(
+                    *needed.get(link.parent, (ZERO, ZERO)), force, moment, link.turn, link.offset
+                )
+        return shares
+
+    def respond(self, on_still_parents: Mapping[Axes, Value]) -> dict[Axes, Value]:
+        """The pass towards the leaves, which follows only the motion that the joints' accelerations add."""
+        added, accelerations = {self.links[0]: (ZERO, ZERO)}, {}
+        for link in self.links[1:]:
+            motion, pose = added[link.parent], (link.turn, link.offset)
+            for axes in link.joint:
+                law = on_still_parents.get(axes, axes.rest), *axes.motion, self.gain[axes]
+                accelerations[axes], linear, angular = _respond(*motion, *pose, *law)
+                motion, pose = (linear, angular), (IDENTITY, ZERO)
+            added[link] = _carry(*motion, *pose)
+        return accelerations
 
 
 def forward_dynamics(tree: Tree, given: Operands, acceleration: Result) -> None:
     links = place(tree, given)
-    drives = {axes: (given.tau[axes.dofs], given.extra_diagonal[axes.dofs]) for link in links for axes in link.joint}
-    for axes, value in _accelerations(tree, links, given, drives).items():
+    bias, articulated = (
+        needed_wrenches(tree, links, given, {}),
+        Articulated(links, given, by_joint(links, given.extra_diagonal)),
+    )
+    for axes, value in articulated.solve(by_joint(links, given.tau), bias).items():
         acceleration[axes.dofs] = value
 
 
 def implicit_pd(tree: Tree, given: Operands, acceleration: Result, tau: Result) -> None:
-    links, errors, drives = place(tree, given), joint_differences(tree, given.q, given.target), {}
+    links, errors, drives, diagonal = place(tree, given), joint_differences(tree, given.q, given.target), {}, {}
     for axes in (axes for link in links for axes in link.joint):
         terms = (x[axes.dofs] for x in (given.v, given.target_velocity, given.feedforward, given.kp, given.kd))
-        drives[axes] = _pd_drive(errors[axes.start], *terms, given.dt[0] if axes.single else _thrice(given.dt[0]))
-    for axes, value in _accelerations(tree, links, given, drives).items():
-        acceleration[axes.dofs], tau[axes.dofs] = value, _applied(*drives[axes], value)
+        drives[axes], diagonal[axes] = _pd_drive(errors[axes.start], *terms, given.dt[0])
+    bias = needed_wrenches(tree, links, given, {})
+    for axes, value in Articulated(links, given, diagonal).solve(drives, bias).items():
+        acceleration[axes.dofs], tau[axes.dofs] = value, _applied(drives[axes], diagonal[axes], value)
 
 
-def _accelerations(
-    tree: Tree, links: list[Placed], given: Operands, drives: Mapping[Axes, tuple[Value, Value]]
-) -> dict[Axes, Value]:
-    """`drives` holds each joint's generalised force and extra inertia."""
-    bias, laws = needed_wrenches(tree, links, given), {}
-    articulated: dict[Placed, Value] = {}
-    for link in reversed(links[1:]):
-        inertia, (force, moment) = with_own_body(articulated, link, given), bias[link]
-        for axes in reversed(link.joint):
-            release = _RELEASE[axes.slides, axes.single]
-            inertia, force, moment, *laws[axes] = release(inertia, force, moment, axes.directions, *drives[axes])
-        hand_to_parent(articulated, link, inertia)
-        bias[link.parent] = add_wrench(*bias[link.parent], force, moment, link.lever)
-
-    # The bias holds all that the velocities cause, so these are only the accelerations that the joints add.
-    added, accelerations = {links[0]: (ZERO, ZERO)}, {}
-    for link in links[1:]:
-        linear, angular = added[link.parent]
-        linear = add_cross(linear, angular, link.lever)
-        for axes in link.joint:
-            accelerations[axes] = (_respond_one if axes.single else _respond_three)(*laws[axes], linear, angular)
-            change = axes.combine(accelerations[axes])
-            linear, angular = (add(linear, change), angular) if axes.slides else (linear, add(angular, change))
-        added[link] = linear, angular
-    return accelerations
-
-
-def _release(inertia: Any, force: Any, moment: Any, directions: Any, tau: Any, extra: Any, slides: bool) -> Any:
-    """The inertia and bias that are felt through a free joint, and the joint's law of motion: its acceleration on a
-    parent at rest, and how much of it the parent's linear and angular acceleration take away."""
-    directions = np.reshape(directions, (3, -1))
-    none, bias = np.zeros(directions.shape), np.append(force, moment)
-    motion = np.vstack([directions, none] if slides else [none, directions])
+@step
+def _release(
+    inertia: Symmetric, slides: Columns, turns: Columns, extra: Numbers
+) -> tuple[Symmetric, Symmetric, Numbers]:
+    """The inertia that is felt through a free joint, the joint's mobility, and its gain (6, k)."""
+    motion = np.vstack([slides, turns])
     coupling = inertia @ motion
-    mobility = symmetric_inverse(motion.T @ coupling + np.diag(np.ravel(extra)))
-    gain, free = coupling @ mobility, mobility @ (tau - motion.T @ bias)
-    bias = bias + coupling @ free
-    return inertia - gain @ coupling.T, bias[:3], bias[3:], free, gain[:3], gain[3:]
-
-
-def _release_step(slides: bool, single: bool) -> Any:
-    directions_form, rates_form = (Vector, Scalar) if single else (Matrix, Vector)
-
-    def release(inertia: Any, force: Any, moment: Any, directions: Any, tau: Any, extra: Any) -> Any:
-        return _release(inertia, force, moment, directions, tau, extra, slides)
-
-    felt = [SpatialInertia, Vector, Vector]
-    takes, gives = [directions_form, rates_form, rates_form], [rates_form, directions_form, directions_form]
-    return step_with_forms(release, felt + takes, felt + gives)
-
-
-_RELEASE = {(slides, single): _release_step(slides, single) for slides in (False, True) for single in (False, True)}
+    mobility = symmetric_inverse(motion.T @ coupling + np.diag(extra))
+    gain = coupling @ mobility
+    return inertia - gain @ coupling.T, mobility, gain
 
 
 @step
-def _respond_one(free: Scalar, linear_gain: Vector, angular_gain: Vector, linear: Vector, angular: Vector) -> Scalar:
-    return free - linear @ linear_gain - angular @ angular_gain
+def _release_ball(inertia: Symmetric, extra: Vector) -> tuple[Symmetric, Symmetric, Numbers]:
+    """The same, written so that the zeros show: without an extra diagonal, no moment passes through."""
+    coupling, extra = inertia[:3, 3:], np.diag(extra)
+    mobility = symmetric_inverse(inertia[3:, 3:] + extra)
+    linear_gain, angular_gain = coupling @ mobility, np.eye(3) - extra @ mobility
+    linear, mixed = inertia[:3, :3] - linear_gain @ coupling.T, linear_gain @ extra
+    return (
+        np.block([[linear, mixed], [mixed.T, angular_gain @ extra]]),
+        mobility,
+        np.vstack([linear_gain, angular_gain]),
+    )
 
 
 @step
-def _respond_three(free: Vector, linear_gain: Matrix, angular_gain: Matrix, linear: Vector, angular: Vector) -> Vector:
-    return free - linear @ linear_gain - angular @ angular_gain
+def _own_inertia(parameters: Numbers) -> Symmetric:
+    return spatial_inertia(*unpacked(parameters))
 
 
-@elementwise(Scalar, Vector, outputs=2)
-def _pd_drive(error: Any, v: Any, target_velocity: Any, feedforward: Any, kp: Any, kd: Any, dt: Any) -> Any:
+@step
+def _hand_over(total: Symmetric, inertia: Symmetric, turn: Matrix, offset: Vector) -> Symmetric:
+    """Add a link's inertia to its parent's."""
+    both = np.kron(np.eye(2), turn)
+    turned = both @ inertia @ both.T
+    return total + moved(np.triu(turned) + np.triu(turned, 1).T, offset)
+
+
+@step
+def _absorb(
+    force: Vector, moment: Vector, tau: Numbers, slides: Columns, turns: Columns, mobility: Symmetric, gain: Numbers
+) -> tuple[Vector, Vector, Numbers, Numbers]:
+    """The wrench that is needed through a free joint, and the joint's share."""
+    left = tau - force @ slides - moment @ turns
+    passed = np.append(force, moment) + gain.reshape(6, -1) @ left
+    return passed[:3], passed[3:], left, mobility @ left
+
+
+@step
+def _respond(
+    linear: Vector,
+    angular: Vector,
+    turn: Matrix,
+    offset: Vector,
+    alone: Numbers,
+    slides: Columns,
+    turns: Columns,
+    gain: Numbers,
+) -> tuple[Numbers, Vector, Vector]:
+    linear, angular = (linear + cross(angular, offset)) @ turn, angular @ turn
+    acceleration = alone - np.append(linear, angular) @ gain.reshape(6, -1)
+    return acceleration, linear + slides @ acceleration, angular + turns @ acceleration
+
+
+@step
+def _carry(linear: Vector, angular: Vector, turn: Matrix, offset: Vector) -> tuple[Vector, Vector]:
+    return (linear + cross(angular, offset)) @ turn, angular @ turn
+
+
+@step
+def _pd_drive(
+    error: Numbers, v: Numbers, target_velocity: Numbers, feedforward: Numbers, kp: Numbers, kd: Numbers, dt: Scalar
+) -> tuple[Numbers, Numbers]:
     """The controller's force at zero acceleration, and how it falls with the acceleration."""
     damping = kd + dt * kp
     return kp * error - damping * v + kd * target_velocity + feedforward, dt * damping
 
 
-@elementwise(Scalar, Vector)
-def _applied(tau: Any, diagonal: Any, acceleration: Any) -> Any:
-    return tau - diagonal * acceleration
-
-
 @step
-def _thrice(x: Scalar) -> Vector:
-    return np.array([x, x, x])
+def _applied(tau: Numbers, diagonal: Numbers, acceleration: Numbers) -> Numbers:
+    return tau - diagonal * acceleration

@@ -4,7 +4,7 @@ import numpy as np
 
 from rbdyn._compiler.expression import sqrt, where
 from rbdyn._compiler.graph import Operands, Result
-from rbdyn._compiler.steps import Scalar, Vector, step
+from rbdyn._compiler.tracing import Scalar, Vector, step
 from rbdyn._operands import Layout
 
 

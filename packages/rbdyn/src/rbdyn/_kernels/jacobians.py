@@ -2,8 +2,9 @@
 
 from functools import reduce
 
+from rbdyn._compiler.formula import Value, zeros
 from rbdyn._compiler.graph import Operands, Result
-from rbdyn._compiler.steps import Value, add, zeros
+from rbdyn._compiler.tracing import add
 from rbdyn._kernels.placement import Placed, place
 from rbdyn._kernels.vectors import ZERO, add_cross, divide, rotate, scale
 from rbdyn._tree import Tree

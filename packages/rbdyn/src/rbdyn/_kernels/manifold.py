@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from rbdyn._compiler.expression import sqrt, where
+from rbdyn._compiler.expression import sine, sqrt, versine, where
+from rbdyn._compiler.formula import Value
 from rbdyn._compiler.graph import Operand, Operands, Result
-from rbdyn._compiler.steps import Quaternion, Value, Vector, add, step
+from rbdyn._compiler.tracing import Quaternion, Vector, add, step
 from rbdyn._kernels.algebra import (
     alternating_series,
     cross,
     polynomial,
     quaternion_matrix,
     quaternion_product,
-    sine_and_versine,
 )
 from rbdyn._kernels.vectors import subtract
 from rbdyn._tree import BALL, FLOATING, PRISMATIC, REVOLUTE, Tree
@@ -26,11 +26,11 @@ def integrate(tree: Tree, given: Operands, end: Result) -> None:
         if link.kind in (REVOLUTE, PRISMATIC):
             end[at] = add(q[at], move[dof])
         elif link.kind == BALL:
-            end[at : at + 4] = _turned(q[at : at + 4], move[dof : dof + 3])
+            end[at : at + 4] = turned(q[at : at + 4], move[dof : dof + 3])
         elif link.kind == FLOATING:
             orientation, turn = q[at + 3 : at + 7], move[dof + 3 : dof + 6]
             end[at : at + 3] = _along_helix(q[at : at + 3], orientation, move[dof : dof + 3], turn)
-            end[at + 3 : at + 7] = _turned(orientation, turn)
+            end[at + 3 : at + 7] = turned(orientation, turn)
 
 
 def difference(tree: Tree, given: Operands, move: Result) -> None:
@@ -57,25 +57,24 @@ def _half_angle(squared: Any) -> tuple[Any, Any]:
     """sin(θ/2)/θ and cos(θ/2), from θ²."""
     small = squared < 1.0
     angle = sqrt(where(small, 1.0, squared))
-    sine, versine = sine_and_versine(angle / 2)
     near_zero = alternating_series(where(small, squared, 0.0) / 4, 1, terms=8) / 2
     near_one = alternating_series(where(small, squared, 0.0) / 4, 0, terms=8)
-    return where(small, near_zero, sine / angle), where(small, near_one, 1 - versine)
+    return where(small, near_zero, sine(angle / 2) / angle), where(small, near_one, 1 - versine(angle / 2))
 
 
 @step
-def _turned(orientation: Quaternion, turn: Vector) -> Quaternion:
-    sine, cosine = _half_angle(turn @ turn)
-    return quaternion_product(orientation, np.append(sine * turn, cosine)) * (1 / sqrt(orientation @ orientation))
+def turned(orientation: Quaternion, turn: Vector) -> Quaternion:
+    sinc, cosine = _half_angle(turn @ turn)
+    return quaternion_product(orientation, np.append(sinc * turn, cosine)) * (1 / sqrt(orientation @ orientation))
 
 
 @step
 def _along_helix(position: Vector, orientation: Quaternion, slide: Vector, turn: Vector) -> Vector:
     squared = turn @ turn
-    (sine, cosine), small = _half_angle(squared), squared < 1.0
+    (sinc, cosine), small = _half_angle(squared), squared < 1.0
     series = alternating_series(where(small, squared, 0.0), 3, terms=9)
-    cubic = where(small, series, (1 - 2 * sine * cosine) / where(small, 1.0, squared))
-    chord = slide + 2 * sine * sine * cross(turn, slide) + cubic * cross(turn, cross(turn, slide))
+    cubic = where(small, series, (1 - 2 * sinc * cosine) / where(small, 1.0, squared))
+    chord = slide + 2 * sinc * sinc * cross(turn, slide) + cubic * cross(turn, cross(turn, slide))
     return position + quaternion_matrix(orientation) @ chord
 
 

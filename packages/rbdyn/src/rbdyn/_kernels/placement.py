@@ -1,6 +1,7 @@
 """Forward kinematics: where each link is, and along which axes its joint moves it.
 
-Every vector in the kernels has the axes of the reference frame, so nothing is rotated between links. Moments and
+Recursions along the tree keep each link's vectors in its own axes, where a joint's motion is mostly zeros and ones.
+Jacobians and the inertia matrix use the reference frame's axes, so nothing is rotated between links. Moments and
 inertias are taken about each link's own origin, so light, distant links keep their digits in float32.
 """
 
@@ -10,50 +11,73 @@ from functools import cached_property
 
 import numpy as np
 
-from rbdyn._compiler.graph import Operands, Result
-from rbdyn._compiler.steps import Matrix, Quaternion, Scalar, Value, Vector, add, constant, step
-from rbdyn._kernels.algebra import quaternion_matrix, sine_and_versine, skew
-from rbdyn._kernels.vectors import IDENTITY, ZERO, columns, compose, dot, rotate, rotate_back, scale
+from rbdyn._compiler.expression import sine, versine
+from rbdyn._compiler.formula import Value, constant, zeros
+from rbdyn._compiler.graph import Operand, Operands, Result
+from rbdyn._compiler.tracing import Matrix, Quaternion, Scalar, Vector, add, step
+from rbdyn._kernels.algebra import quaternion_matrix, skew
+from rbdyn._kernels.vectors import IDENTITY, ZERO, columns, compose, rotate, rotate_back
 from rbdyn._tree import BALL, FLOATING, PRISMATIC, REVOLUTE, Link, Tree
 
 
 @dataclass(eq=False)
 class Axes:
-    """One axis (a vector) or three (the columns of a matrix), for the entries of v from `start` on."""
+    """One axis (a vector) or three (the columns of a matrix), for the entries of v from `start` on.
+
+    `directions` have the reference frame's axes, and `own_directions` the link's.
+    """
 
     directions: Value
+    own_directions: Value
     start: int
     slides: bool
 
     @property
-    def single(self) -> bool:
-        return self.directions.size == 3
+    def size(self) -> int:
+        return self.directions.size // 3
+
+    @property
+    def rest(self) -> Value:
+        return zeros(self.size)
+
+    @property
+    def motion(self) -> tuple[Value, Value]:
+        """The linear and the angular velocity of a unit rate along each axis, in the link's axes."""
+        none = zeros(self.directions.size)
+        return (self.own_directions, none) if self.slides else (none, self.own_directions)
 
     @property
     def dofs(self) -> slice:
-        return slice(self.start, self.start + (1 if self.single else 3))
+        return slice(self.start, self.start + self.size)
 
     @cached_property
     def each(self) -> list["Axes"]:
-        directions = [self.directions] if self.single else columns(self.directions)
-        return [Axes(direction, dof, self.slides) for dof, direction in enumerate(directions, start=self.start)]
+        if self.size == 1:
+            return [self]
+        pairs = zip(columns(self.directions), columns(self.own_directions), strict=True)
+        return [Axes(*pair, dof, self.slides) for dof, pair in enumerate(pairs, start=self.start)]
 
     def combine(self, rates: Value) -> Value:
         """The vector that has these components."""
-        if rates.numbers is not None and not rates.numbers.any():
-            return ZERO
-        return (scale if self.single else rotate)(self.directions, rates)
+        return rotate(self.directions, rates)
 
     def project(self, force: Value, moment: Value) -> Value:
         """The generalised force of a wrench about the link's origin."""
-        return (dot if self.single else rotate_back)(self.directions, force if self.slides else moment)
+        return rotate_back(self.directions, force if self.slides else moment)
+
+    def project_own(self, force: Value, moment: Value) -> Value:
+        """The same for a wrench in the link's axes."""
+        return rotate_back(self.own_directions, force if self.slides else moment)
 
 
 @dataclass(eq=False)
 class Placed:
-    """A link in one configuration. `lever` leads from its parent's origin to its own."""
+    """A link in one configuration. `turn` and `offset` are its pose in its parent's frame, and `rotation` and
+    `position` that in the reference frame, where `lever` leads from its parent's origin to its own."""
 
     parent: "Placed"
+    turn: Value
+    offset: Value
     rotation: Value
     lever: Value
     position: Value
@@ -70,19 +94,23 @@ class Placed:
 
 def place(tree: Tree, given: Operands) -> list[Placed]:
     """The reference frame, which is its own parent, and then every link after its parent."""
-    ground = Placed(None, IDENTITY, ZERO, ZERO)  # type: ignore[arg-type]
+    ground = Placed(None, IDENTITY, ZERO, IDENTITY, ZERO, ZERO)  # type: ignore[arg-type]
     ground.parent, links = ground, [ground]
     for link in tree.links[1:]:
         parent = links[link.parent]
-        has_offset = link.offset_row < len(tree.parents)
-        lever = rotate(parent.rotation, given.offsets[link.offset_row]) if has_offset else ZERO
-        aligned = (link.placement == np.eye(3)).all()
-        at_rest = parent.rotation if aligned else compose(parent.rotation, constant(link.placement))
-        rotation, lever, joint = _move(link, given, at_rest, lever)
-        links.append(Placed(parent, rotation, lever, add(parent.position, lever), joint))
+        turn, offset = _in_parent(
+            link, given, given.offsets[link.offset_row] if link.offset_row < len(tree.parents) else ZERO
+        )
+        rotation, lever = compose(parent.rotation, turn), rotate(parent.rotation, offset)
+        links.append(Placed(parent, turn, offset, rotation, lever, add(parent.position, lever), _axes(link, rotation)))
     for body, index in enumerate(tree.body_links):
         links[index].body = body
     return links
+
+
+def by_joint(links: list[Placed], operand: Operand) -> dict[Axes, Value]:
+    """An operand with one number for each entry of v, in parts."""
+    return {axes: operand[axes.dofs] for link in links for axes in link.joint}
 
 
 def forward_kinematics(tree: Tree, given: Operands, rotations: Result, positions: Result) -> None:
@@ -91,29 +119,36 @@ def forward_kinematics(tree: Tree, given: Operands, rotations: Result, positions
             rotations[link.body], positions[link.body] = link.rotation, link.position
 
 
-def _move(link: Link, given: Operands, at_rest: Value, lever: Value) -> tuple[Value, Value, list[Axes]]:
-    """The link's rotation, lever and axes once its joint has moved."""
-    q, start, dof = given.q, link.q_start, link.v_start
+def _in_parent(link: Link, given: Operands, offset: Value) -> tuple[Value, Value]:
+    """The link's turn and offset once its joint has moved."""
+    q, start, at_rest = given.q, link.q_start, constant(link.placement)
     if link.kind == REVOLUTE:
-        rotation, axis = _turn_about(at_rest, constant(link.axis), q[start])
-        return rotation, lever, [Axes(axis, dof, slides=False)]
+        return _turn_about(at_rest, constant(link.axis), *_sine_and_versine(q[start])), offset
     if link.kind == PRISMATIC:
-        axis = rotate(at_rest, constant(link.axis))
-        return at_rest, add(lever, scale(axis, q[start])), [Axes(axis, dof, slides=True)]
+        return at_rest, add(offset, rotate(constant(link.placement @ link.axis), q[start]))
     if link.kind == BALL:
-        rotation = _turn_by(at_rest, q[start : start + 4])
-        return rotation, lever, [Axes(rotation, dof, slides=False)]
+        return _turn_by(at_rest, q[start : start + 4]), offset
     if link.kind == FLOATING:
-        rotation = _turn_by(at_rest, q[start + 3 : start + 7])
-        lever = add(lever, rotate(at_rest, q[start : start + 3]))
-        return rotation, lever, [Axes(rotation, dof, slides=True), Axes(rotation, dof + 3, slides=False)]
-    return at_rest, lever, []
+        return _turn_by(at_rest, q[start + 3 : start + 7]), add(offset, rotate(at_rest, q[start : start + 3]))
+    return at_rest, offset
+
+
+def _axes(link: Link, rotation: Value) -> list[Axes]:
+    if link.kind in (REVOLUTE, PRISMATIC):
+        axis = constant(link.axis)
+        return [Axes(rotate(rotation, axis), axis, link.v_start, slides=link.kind == PRISMATIC)]
+    slides = {BALL: [False], FLOATING: [True, False]}.get(link.kind, [])
+    return [Axes(rotation, IDENTITY, link.v_start + 3 * index, x) for index, x in enumerate(slides)]
 
 
 @step
-def _turn_about(at_rest: Matrix, axis: Vector, angle: Scalar) -> tuple[Matrix, Vector]:
-    sine, versine = sine_and_versine(angle)
-    return at_rest @ (np.eye(3) + skew(axis * sine) + skew(axis * versine) @ skew(axis)), at_rest @ axis
+def _sine_and_versine(angle: Scalar) -> tuple[Scalar, Scalar]:
+    return sine(angle), versine(angle)
+
+
+@step
+def _turn_about(at_rest: Matrix, axis: Vector, sin: Scalar, vers: Scalar) -> Matrix:
+    return at_rest @ (np.eye(3) + skew(axis * sin) + skew(axis * vers) @ skew(axis))
 
 
 @step

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from rbdyn._compiler.expression import sqrt
+from rbdyn._compiler.formula import Value, constant, zeros
 from rbdyn._compiler.graph import Operands, Result
-from rbdyn._compiler.steps import Matrix, Value, Vector, add, constant, forward_step, zeros
+from rbdyn._compiler.tracing import Matrix, Vector, add, step
 from rbdyn._kernels.algebra import symmetric_inverse
 from rbdyn._kernels.vectors import ZERO, compose, rotate, subtract
 
@@ -95,46 +96,46 @@ class _System:
         return x[len(slips) :], [_negated_product(*pair) for pair in zip(self.roots, x, strict=False)]
 
 
-@forward_step
+@step
 def _roots(weights: Vector) -> Vector:
     return np.array([sqrt(weight) for weight in weights])
 
 
-@forward_step
+@step
 def _weighted(jacobian: Matrix, roots: Vector) -> Matrix:
     return jacobian.T * roots
 
 
-@forward_step
+@step
 def _mean(block: Matrix, mirrored: Matrix) -> Matrix:
     return (block + mirrored.T) / 2
 
 
-@forward_step
+@step
 def _inverse(block: Matrix) -> Matrix:
     return symmetric_inverse(block)
 
 
-@forward_step
+@step
 def _eliminate(block: Matrix, left: Matrix, right: Matrix) -> Matrix:
     return block - left.T @ right
 
 
-@forward_step
+@step
 def _add_product(total: Vector, block: Matrix, x: Vector) -> Vector:
     return total + block @ x
 
 
-@forward_step
+@step
 def _add_transposed(total: Vector, block: Matrix, x: Vector) -> Vector:
     return total + block.T @ x
 
 
-@forward_step
+@step
 def _negated_product(a: Vector, b: Vector) -> Vector:
     return -a * b
 
 
-@forward_step
+@step
 def _two_outers(a: Vector, b: Vector, c: Vector, d: Vector) -> Matrix:
     return np.outer(a, b) + np.outer(c, d)

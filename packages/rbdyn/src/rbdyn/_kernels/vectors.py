@@ -1,33 +1,32 @@
 """The steps of plain vector algebra that all algorithms share."""
 
-from typing import Any
-
 import numpy as np
 
-from rbdyn._compiler.steps import Matrix, Scalar, Vector, constant, elementwise, step, zeros
+from rbdyn._compiler.formula import constant, zeros
+from rbdyn._compiler.tracing import Columns, Matrix, Numbers, Scalar, Vector, step
 from rbdyn._kernels.algebra import cross
 
 ZERO, IDENTITY = zeros(3), constant(np.eye(3))
 
 
-@elementwise(Scalar, Vector)
-def subtract(a: Any, b: Any) -> Any:
+@step
+def subtract(a: Numbers, b: Numbers) -> Numbers:
     return a - b
 
 
 @step
-def scale(vector: Vector, factor: Scalar) -> Vector:
-    return vector * factor
+def scale(numbers: Numbers, factor: Scalar) -> Numbers:
+    return numbers * factor
 
 
 @step
-def divide(a: Scalar, b: Scalar) -> Scalar:
+def divide(a: Numbers, b: Scalar) -> Numbers:
     return a / b
 
 
 @step
-def dot(a: Vector, b: Vector) -> Scalar:
-    return a @ b
+def add_product(total: Numbers, a: Numbers, b: Numbers) -> Numbers:
+    return total + a * b
 
 
 @step
@@ -36,12 +35,12 @@ def add_cross(total: Vector, a: Vector, b: Vector) -> Vector:
 
 
 @step
-def rotate(rotation: Matrix, vector: Vector) -> Vector:
+def rotate(rotation: Columns, vector: Numbers) -> Vector:
     return rotation @ vector
 
 
 @step
-def rotate_back(rotation: Matrix, vector: Vector) -> Vector:
+def rotate_back(rotation: Columns, vector: Vector) -> Numbers:
     return rotation.T @ vector
 
 

@@ -17,9 +17,7 @@ class Constants(SimpleNamespace):
     inside a `torch.func` transform, could not be used outside it."""
 
     def __init__(self, tree: Tree, example: Tensor) -> None:
-        if tree not in _derived:
-            _derived[tree] = tree.tables | _masks(tree) | _indices(tree)
-        super().__init__(_arrays=_derived[tree], _dtype=example.dtype, _device=example.device)
+        super().__init__(_arrays=_arrays(tree), _dtype=example.dtype, _device=example.device)
 
     def __getattr__(self, name: str) -> Tensor:
         array = self._arrays[name]
@@ -32,16 +30,52 @@ class Constants(SimpleNamespace):
     _device: torch.device
 
 
+def level_sizes(tree: Tree) -> list[tuple[int, int]]:
+    """For each depth, the number of links, and the most entries of v that one of them has, or one."""
+    return [(count, width) for count, width in _arrays(tree)["level_sizes"].tolist()]
+
+
+def _arrays(tree: Tree) -> dict[str, np.ndarray]:
+    if tree not in _derived:
+        _derived[tree] = tree.tables | _masks(tree) | _indices(tree) | _levels(tree)
+    return _derived[tree]
+
+
+def _levels(tree: Tree) -> dict[str, np.ndarray]:
+    """Each link's ancestors 1, 2, 4, ... steps up; and by depth, the links, their parents' places and their dofs."""
+    parent, start, stop = (tree.tables[name] for name in ("parent", "v_start", "v_stop"))
+    ancestors = [parent]
+    while ancestors[-1].any():
+        ancestors.append(ancestors[-1][ancestors[-1]])
+    depth, place = np.zeros((2, len(parent)), dtype=int)
+    for link in range(1, len(parent)):
+        depth[link] = depth[parent[link]] + 1
+    levels, dofs = [np.flatnonzero(depth == level) for level in range(1, depth.max() + 1)], []
+    for links in levels:
+        place[links] = np.arange(len(links))
+        entries = start[links, None] + np.arange(max(1, (stop - start)[links].max()))
+        dofs.append(np.where(entries < stop[links, None], entries, tree.nv))
+    level_links, level_dofs = np.concatenate(levels), np.concatenate([x.ravel() for x in dofs])
+    return {
+        "ancestors": np.array(ancestors)[:-1],
+        "level_sizes": np.array([x.shape for x in dofs]),
+        "level_links": level_links,
+        "level_parents": place[parent[level_links]],
+        "level_dofs": level_dofs,
+        "level_order": np.argsort(level_dofs)[: tree.nv],
+    }
+
+
 def _masks(tree: Tree) -> dict[str, np.ndarray]:
     tables = tree.tables
     supports = np.eye(len(tree.links))  # [i, j]: link j is link i or one of its ancestors.
     for index, link in enumerate(tree.links[1:], start=1):
         supports[index] += supports[link.parent]
     slides = tables["dof_slides"][:, None]
+    carried_by = supports[np.ix_(tables["dof_link"], tables["dof_link"])]
     return {
-        "supports": supports,
         "moved_by": supports[:, tables["dof_link"]],
-        "owns": np.eye(len(tree.links))[:, tables["dof_link"]],
+        "lower_triangle": carried_by - carried_by * carried_by.T / 2,  # Halves within a joint, which is counted twice.
         "dof_linear": tables["dof_axis"] * slides,
         "dof_angular": tables["dof_axis"] * (1 - slides),
     }

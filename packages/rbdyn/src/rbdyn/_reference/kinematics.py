@@ -1,7 +1,8 @@
 """Poses, Jacobians and the centre of mass, in the reference frame."""
 
+from collections.abc import Callable
+
 import torch
-from roma import unitquat_to_rotmat
 from torch import Tensor
 
 from rbdyn._reference.constants import Constants
@@ -16,6 +17,12 @@ def apply(matrix: Tensor, vector: Tensor) -> Tensor:
     return (matrix * vector[..., None, :]).sum(-1)
 
 
+def _rotation_matrix(quaternion: Tensor) -> Tensor:
+    identity = torch.eye(3, dtype=quaternion.dtype, device=quaternion.device)
+    skew = cross(identity, quaternion[..., None, :3])
+    return identity + 2 * (quaternion[..., 3:, None] * skew + skew @ skew)
+
+
 class Placed:
     """A tree in one configuration: `rotation` (..., L, 3, 3) and `position` (..., L, 3) of every link."""
 
@@ -27,17 +34,38 @@ class Placed:
         quaternion = quaternion / quaternion.norm(dim=-1, keepdim=True)
         # A link has an angle or a quaternion, never both, so their product is this sum.
         quaternion = quaternion * half_angle.cos() + torch.nn.functional.pad(c.axis, (0, 1)) * half_angle.sin()
-        rotation = c.placement @ unitquat_to_rotmat(quaternion)
+        rotation = c.placement @ _rotation_matrix(quaternion)
         shift = apply(c.placement, q[..., c.position_index] + c.axis * q[..., c.slide_index])
         position = torch.nn.functional.pad(offsets, (0, 0, 0, 1))[..., c.offset_row, :] + shift
 
         # Each round doubles the length of the chain that a link's pose spans.
-        ancestor = tree.tables["parent"]
-        while ancestor.any():
-            above = rotation[..., ancestor.tolist(), :, :]
-            position = position[..., ancestor.tolist(), :] + apply(above, position)
-            rotation, ancestor = above @ rotation, ancestor[ancestor]
+        for ancestor in c.ancestors:
+            above = rotation[..., ancestor, :, :]
+            rotation, position = above @ rotation, position[..., ancestor, :] + apply(above, position)
         self.rotation, self.position = rotation, position
+
+    def sum_by_link(self, links: Tensor, values: Tensor, dim: int = -2) -> Tensor:
+        """For each link, the sum of the values along `dim` that belong to it."""
+        shape = list(values.shape)
+        shape[dim] = self.position.shape[-2]
+        return values.new_zeros(shape).index_add(dim, links, values)
+
+    def sum_over_ancestors(self, values: Tensor) -> Tensor:
+        """(..., L, x), of each link and those that carry it. The reference frame's value must be zero."""
+        for ancestor in self.constants.ancestors:
+            values = values + values[..., ancestor, :]
+        return values
+
+    def sum_over_subtrees(self, values: Tensor, shifted: Callable[[Tensor, Tensor], Tensor], dim: int = -2) -> Tensor:
+        """Of each link and those that it carries, each `shifted` along its lever. The reference frame's is nonsense."""
+        for ancestor in self.constants.ancestors:
+            values = values.index_add(dim, ancestor, shifted(values, self.position - self.position[..., ancestor, :]))
+        return values
+
+    def turned_inertias(self, inertias: Tensor) -> Tensor:
+        """The bodies' inertias (..., N, 3, 3) in the reference frame's axes."""
+        rotation = self.rotation[..., self.constants.body_link, :, :]
+        return rotation @ ((inertias + inertias.mT) / 2) @ rotation.mT
 
     def dof_axes(self) -> tuple[Tensor, Tensor]:
         """The linear and angular velocity that a unit of each entry of v gives its own link, (..., nv, 3) each."""
@@ -102,9 +130,17 @@ def _points(placed: Placed, point_offsets: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _center(placed: Placed, masses: Tensor, coms: Tensor) -> tuple[Tensor, Tensor]:
-    centres = placed.locate(placed.constants.body_link, coms)
-    jacobians = placed.linear_jacobians(placed.constants.body_link, centres)
-    return _by_mass(masses, centres), _by_mass(masses[..., None, :], jacobians.transpose(-3, -2))
+    c, (linear, angular) = placed.constants, placed.dof_axes()
+    shares = (masses / masses.sum(-1, keepdim=True))[..., None]
+    own = torch.cat([shares, shares * apply(placed.rotation[..., c.body_link, :, :], coms)], dim=-1)
+    carried = placed.sum_over_subtrees(placed.sum_by_link(c.body_link, own), _shifted_moments)
+    share, moment = carried[..., c.dof_link, :].split([1, 3], dim=-1)
+    return _by_mass(masses, placed.locate(c.body_link, coms)), (share * linear + cross(angular, moment)).mT
+
+
+def _shifted_moments(moments: Tensor, arms: Tensor) -> Tensor:
+    """Masses followed by their first moments about the ends of the arms, as seen from their starts."""
+    return moments + torch.nn.functional.pad(moments[..., :1] * arms, (1, 0))
 
 
 def _by_mass(masses: Tensor, values: Tensor) -> Tensor:

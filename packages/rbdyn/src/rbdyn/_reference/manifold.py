@@ -1,7 +1,6 @@
 """Steps on the configuration manifold: SE(3) for a floating joint, SO(3) for a ball joint, a line for the others."""
 
 import torch
-from roma import quat_conjugation
 from torch import Tensor
 
 from rbdyn._reference.constants import Constants
@@ -32,7 +31,7 @@ def integrate(tree: Tree, q: Tensor, step: Tensor) -> tuple[Tensor, ...]:
 
 def difference(tree: Tree, q: Tensor, q_end: Tensor) -> tuple[Tensor, ...]:
     c = Constants(tree, q)
-    back = quat_conjugation(_unit(q[..., c.quaternion_q]))
+    back = _inverse(_unit(q[..., c.quaternion_q]))
     turns = _log(_product(back, _unit(q_end[..., c.quaternion_q])))
 
     back, turn = back[..., c.floating_quaternions, :], turns[..., c.floating_quaternions, :]
@@ -45,6 +44,17 @@ def difference(tree: Tree, q: Tensor, q_end: Tensor) -> tuple[Tensor, ...]:
     slide = chord - cross(turn, chord) / 2 + quadratic * cross(turn, cross(turn, chord))
     scalars = q_end[..., c.scalar_q] - q[..., c.scalar_q]
     return (torch.cat([scalars, slide.flatten(-2), turns.flatten(-2)], dim=-1)[..., c.v_order],)
+
+
+def coast(tree: Tree, q: Tensor, v: Tensor, dt: Tensor) -> tuple[Tensor, Tensor]:
+    """q and v after dt, if a floating joint goes straight on while it turns."""
+    c = Constants(tree, q)
+    (end,) = integrate(tree, q, (dt * v).index_fill(-1, c.position_v.flatten(), 0.0))
+    before, after = (_unit(x[..., c.quaternion_q[c.floating_quaternions]]) for x in (q, end))
+    velocity = _rotate(before, v[..., c.position_v])
+    change = _rotate(_inverse(after), velocity) - v[..., c.position_v]
+    end = end.index_add(-1, c.position_q.flatten(), dt * velocity.flatten(-2))
+    return end, v.index_add(-1, c.position_v.flatten(), change.flatten(-2))
 
 
 def _guard(squared: Tensor) -> tuple[Tensor, Tensor]:
@@ -78,6 +88,10 @@ def _log(quaternion: Tensor) -> Tensor:
 
 def _unit(quaternion: Tensor) -> Tensor:
     return quaternion / quaternion.norm(dim=-1, keepdim=True)
+
+
+def _inverse(quaternion: Tensor) -> Tensor:
+    return torch.cat([-quaternion[..., :3], quaternion[..., 3:]], dim=-1)
 
 
 def _product(p: Tensor, q: Tensor) -> Tensor:

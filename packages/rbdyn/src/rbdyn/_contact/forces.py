@@ -6,8 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from rbdyn._contact.cones import distribute_wrench
 from rbdyn._dynamics import GRAVITY, Vector, inverse_dynamics
-from rbdyn._friction import distribute_wrench
 from rbdyn._kinematics import forward_kinematics, point_positions
 from rbdyn._model import Model
 from rbdyn._operands import check_shape, require_float_tensor
@@ -30,24 +30,28 @@ def contact_inverse_dynamics(
     active: Tensor | None = None,
     friction: Tensor | float = 1.0,
     gravity: Vector = GRAVITY,
+    normals: Vector | None = None,
 ) -> ContactDynamics:
-    """Inverse dynamics of a floating model on level ground, which also finds the least forces that carry it.
+    """Inverse dynamics of a floating model, which also finds the least forces that carry it.
 
-    The forces lie in friction cones about +z. For other weights or a prior, use `distribute_wrench`.
+    The forces lie in friction cones. For other weights or a prior, use `distribute_wrench`.
 
     Args:
         points: The names of the points that may touch. The default is all the model's points.
         active: (..., P) booleans: which of them do touch. The default is all.
         friction: A number or (..., P).
+        normals: (..., P, 3) or (3,), of the surfaces that they touch. The default is +z.
     """
-    if not model.floating_base or model.parents.count(-1) > 1:
+    roots = [body for body, parent in enumerate(model.parents) if parent == -1]
+    roots = [body for body in roots if model.joint_types[body] != "fixed" or body in model.parents]
+    if not model.floating_base or len(roots) > 1:
         raise ValueError("Contact forces follow from the motion only for one tree with a floating base.")
     model = model if points is None else model.select_points(points)
-    poses, base = forward_kinematics(model, q), model.parents.index(-1)
+    poses, base = forward_kinematics(model, q), roots[0]
     rotation, origin = poses.rotations[..., base, :, :], poses.positions[..., base, :]
     on_base = inverse_dynamics(model, q, v, a, gravity=gravity)[..., :6].unflatten(-1, (2, 3)) @ rotation.mT
     arms = point_positions(model, q) - origin[..., None, :]
-    forces = distribute_wrench(arms, on_base.flatten(-2), friction=friction, active=active)
+    forces = distribute_wrench(arms, on_base.flatten(-2), friction=friction, active=active, normals=normals)
     return ContactDynamics(inverse_dynamics(model, q, v, a, gravity=gravity, forces=forces), forces)
 
 

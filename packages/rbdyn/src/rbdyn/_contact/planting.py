@@ -1,7 +1,6 @@
 """Correct a velocity so that planted points stay put."""
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,14 +8,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from rbdyn._convex import solve_penalty_problem, solve_printed_problem
-from rbdyn._dispatch import evaluate, evaluate_in_pytorch, takes_kernels
-from rbdyn._operands import batch_shape, check_shape, like, require_float_tensor
+from rbdyn._contact.convex import solve_penalty_problem, solve_printed_problem
+from rbdyn._dispatch.choice import evaluate, is_readable
+from rbdyn._operands import Layout, batch_shape, check_shape, evaluate_in_pytorch, like, require_float_tensor
 from rbdyn._reference import update
 
-_LARGEST_SPARSE_SYSTEM = (
-    240  # Unknowns. A dense system's program grows with their cube, so beyond this LAPACK takes over.
-)
+# Unknowns. A dense system's program grows with their cube, so beyond this LAPACK takes over.
+_LARGEST_SPARSE_SYSTEM = 240
 
 
 class VelocityUpdate(NamedTuple):
@@ -56,7 +54,7 @@ def constrained_update(
             f"`jacobians` and `v` have shapes {tuple(jacobians.shape)} and {tuple(v.shape)}, "
             "but must have shapes (..., P, 3, nv) and (..., nv)."
         )
-    layout = _layout(v.shape[-1], jacobians.shape[-3])
+    layout = _UpdateLayout(v.shape[-1], jacobians.shape[-3])
     weights = like(weights, v)
     if weights.ndim == 1:
         weights = weights[:, None]
@@ -72,20 +70,12 @@ def constrained_update(
     return VelocityUpdate(*evaluate_in_pytorch(solve, layout, operands))
 
 
-@dataclass(frozen=True, eq=False)
-class _UpdateLayout:
-    nv: int
-    n_points: int
-    nonzero_blocks: bytes = b""  # A boolean for each 3 × 3 block of M.
-
-    @cached_property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {
-            "mass_matrix": (self.nv, self.nv),
-            "jacobians": (self.n_points, 3, self.nv),
-            **dict.fromkeys(("v", "new_v"), (self.nv,)),
-            **dict.fromkeys(("weights", "offset", "impulses"), (self.n_points, 3)),
-        }
+class _UpdateLayout(Layout):
+    def __init__(self, nv: int, n_points: int, nonzero_blocks: bytes = b"") -> None:
+        """`nonzero_blocks` has a boolean for each 3 × 3 block of M."""
+        self.nv, self.n_points, self.nonzero_blocks = nv, n_points, nonzero_blocks
+        self.shapes = {"mass_matrix": (nv, nv), "jacobians": (n_points, 3, nv), "v": (nv,), "new_v": (nv,)}
+        self.shapes |= {"weights": (n_points, 3), "offset": (n_points, 3), "impulses": (n_points, 3)}
 
     def coupled_blocks(self, row: int) -> list[int]:
         """The columns, up to the diagonal, in which this row of blocks is not zero."""
@@ -93,20 +83,24 @@ class _UpdateLayout:
         return [*(i for i in range(row) if nonzero[row * size + i] or nonzero[i * size + row]), row]
 
 
-_layout = lru_cache(maxsize=32)(_UpdateLayout)
+@lru_cache(maxsize=32)
+def _sparse_layout(nv: int, n_points: int, nonzero_blocks: bytes) -> _UpdateLayout:
+    layout = _UpdateLayout(nv, n_points, nonzero_blocks)
+    layout.register(f"update {nv} {n_points} {nonzero_blocks.hex()}")
+    return layout
 
 
 def _solve_directly(layout: _UpdateLayout, operands: dict[str, Tensor]) -> VelocityUpdate:
     nv, matrix = layout.nv, operands["mass_matrix"]
-    if not (takes_kernels(matrix) and 0 < nv <= _LARGEST_SPARSE_SYSTEM - 3 * layout.n_points):
+    if not (is_readable(matrix) and 0 < nv <= _LARGEST_SPARSE_SYSTEM - 3 * layout.n_points):
         return VelocityUpdate(*evaluate_in_pytorch(update.constrained_update, layout, operands))
     check_shape("mass_matrix", matrix.shape, (nv, nv))
     if spare := -nv % 3:  # The kernel works in blocks of three, so add unit masses that nothing touches.
-        batch_shape(layout.shapes, {name: x.shape for name, x in operands.items()})
+        batch_shape(layout.shapes, operands.items())
         matrix = pad(matrix, (0, spare, 0, spare)) + torch.diag(pad(matrix.new_ones(spare), (nv, 0)))
         operands = operands | {name: pad(operands[name], (0, spare)) for name in ("v", "jacobians")}
         operands["mass_matrix"] = matrix
-    layout = _layout(nv + spare, layout.n_points, _nonzero_blocks(matrix.detach().numpy()))
+    layout = _sparse_layout(nv + spare, layout.n_points, _nonzero_blocks(matrix.detach().numpy()))
     velocity, impulses = evaluate(update.constrained_update, layout, **operands)
     return VelocityUpdate(velocity[..., :nv] if spare else velocity, impulses)
 

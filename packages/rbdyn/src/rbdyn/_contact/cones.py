@@ -1,35 +1,62 @@
-"""Contact forces inside friction cones. Every cone opens along +z of the reference frame."""
+"""Contact forces inside friction cones. A cone opens along its normal, which is +z unless one is given."""
+
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from rbdyn._dispatch import evaluate
-from rbdyn._operands import check_shape, like, per_entry, require_float_tensor
+from rbdyn._dispatch.choice import evaluate
+from rbdyn._operands import Layout, batch_shape, check_shape, like, per_entry, require_float_tensor
 from rbdyn._reference import friction as reference
+from rbdyn._reference.kinematics import apply
 
 _MAX_NEWTON_STEPS, _MAX_HALVINGS = 200, 40
 _TOLERANCE = 1e-11
 
 
-class _ConeLayout:
-    @property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {"forces": (3,), "friction": (1,), "projected": (3,)}
+_CONE = Layout()
+_CONE.shapes = {"forces": (3,), "friction": (1,), "projected": (3,)}
+_CONE.register("cone")
 
 
-_CONE = _ConeLayout()
+def project_to_friction_cone(
+    forces: Tensor, friction: Tensor | float, normals: Tensor | Sequence[float] | None = None
+) -> Tensor:
+    """The nearest forces (..., 3) with ‖tangential‖ ≤ friction · normal. Gradients are finite everywhere, at zero too.
 
-
-def project_to_friction_cone(forces: Tensor, friction: Tensor | float) -> Tensor:
-    """The nearest forces (..., 3) with ‖f_xy‖ ≤ friction · f_z. Gradients are finite everywhere, at zero too.
-
-    `friction` is a number or (..., 1), and is never negative.
+    `friction` is a number or (..., 1), and is never negative. `normals` (..., 3) have any length; the default is +z.
     """
     require_float_tensor("forces", forces)
+    friction = friction_per_entry(friction, forces, 1)
+    if normals is None:
+        return evaluate(reference.project_to_friction_cone, _CONE, forces=forces, friction=friction)[0]
+    check_shape("forces", forces.shape, (3,))
+    axes = _cone_axes(normals, forces)
+    return apply(axes.mT, project_to_friction_cone(apply(axes, forces), friction))
+
+
+def friction_per_entry(friction: Tensor | float, example: Tensor, size: int) -> Tensor:
     if not isinstance(friction, Tensor) and not 0 <= friction < torch.inf:
         raise ValueError(f"`friction` is {friction}, but must be finite, and zero or more.")
-    friction = per_entry("friction", friction, forces, 1)
-    return evaluate(reference.project_to_friction_cone, _CONE, forces=forces, friction=friction)[0]
+    return per_entry("friction", friction, example, size)
+
+
+def unit_normals(name: str, normals: Tensor | Sequence[float], example: Tensor) -> Tensor:
+    tensor = like(normals, example)
+    check_shape(name, tensor.shape, (3,))
+    if not isinstance(normals, Tensor) and tensor.ndim == 1 and not any(normals):
+        raise ValueError(f"`{name}` is {normals}. Give it a direction, such as (0, 0, 1).")
+    return tensor / torch.linalg.vector_norm(tensor, dim=-1, keepdim=True)
+
+
+def _cone_axes(normals: Tensor | Sequence[float], example: Tensor) -> Tensor:
+    """(..., 3, 3): two tangents and the normal, as rows. It is the reflection that takes ±z to the normal."""
+    normals = unit_normals("normals", normals, example)
+    identity = torch.eye(3, dtype=normals.dtype, device=normals.device)
+    side = torch.where(normals[..., 2:] < 0, -identity[2], identity[2])
+    mirror = normals + side
+    reflection = identity - mirror[..., :, None] * mirror[..., None, :] / (mirror * side).sum(-1)[..., None, None]
+    return torch.cat([reflection[..., :2, :], normals[..., None, :]], dim=-2)
 
 
 def distribute_wrench(
@@ -41,6 +68,7 @@ def distribute_wrench(
     force_weight: Tensor | float = 1e-6,
     friction: Tensor | float = 1.0,
     active: Tensor | None = None,
+    normals: Tensor | Sequence[float] | None = None,
 ) -> Tensor:
     """Forces (..., P, 3) at the points, inside their friction cones, that come nearest to a wrench.
 
@@ -52,9 +80,10 @@ def distribute_wrench(
         wrench: (..., 6) The force, then the moment about the origin.
         wrench_weight: A number or (..., 6), never negative.
         prior: (..., P, 3) The forces that are preferred. The default is zero.
-        force_weight: A positive number, (..., P, 1), or (..., P, 3) with x and y alike.
+        force_weight: A positive number, (..., P, 1), or (..., P, 3): twice that along the surface, then the normal's.
         friction: A number or (..., P).
         active: (..., P) booleans. A point that is not active gets no force.
+        normals: (..., P, 3) or (3,), of any length. The default is +z.
     """
     require_float_tensor("points", points)
     require_float_tensor("wrench", wrench)
@@ -72,23 +101,27 @@ def distribute_wrench(
 
     # In forces scaled by the roots of their weights, the cost is a plain distance and the cones are still round.
     scale, root = force_weight.sqrt(), (wrench_weight + (wrench_weight == 0)).sqrt() * (wrench_weight != 0)
-    axes = torch.eye(3).to(exact).expand(*exact.shape, 3)
-    grasp = torch.cat([axes, torch.linalg.cross(exact[..., None, :], axes)], dim=-1)
+    axes = torch.eye(3).to(exact) if normals is None else _cone_axes(normals, exact)
+    arms, directions = torch.broadcast_tensors(exact[..., None, :], axes)
+    grasp = torch.cat([directions, torch.linalg.cross(arms, directions)], dim=-1)
     grasp = torch.where(switch[..., None], grasp * root[..., None, None, :] / scale[..., None], 0.0)
-    start, slope = torch.where(switch, prior * scale, 0.0), friction * scale[..., :1] / scale[..., 2:]
-    batch = torch.broadcast_shapes(grasp.shape[:-3], start.shape[:-2], slope.shape[:-2], wrench.shape[:-1])
-    shapes = ((count, 3, 6), (count, 3), (count, 1), (6,))
-    problem = [
-        x.expand(*batch, *shape).reshape(batch.numel(), *shape)
-        for x, shape in zip((grasp, start, slope, root * wrench.double()), shapes, strict=True)
-    ]
+    start, slope = torch.where(switch, apply(axes, prior) * scale, 0.0), friction * scale[..., :1] / scale[..., 2:]
+    forces = _nearest_forces(grasp, start, slope, root * wrench.double()) / scale
+    return apply(axes.mT, forces).to(points.dtype)
+
+
+def _nearest_forces(grasp: Tensor, start: Tensor, slope: Tensor, goal: Tensor) -> Tensor:
+    """The scaled forces (..., P, 3), each in its cone's axes."""
+    count, operands = grasp.shape[-3], {"points": grasp, "prior": start, "friction": slope, "wrench": goal}
+    shapes = {"points": (count, 3, 6), "prior": (count, 3), "friction": (count, 1), "wrench": (6,)}
+    batch = torch.Size(batch_shape(shapes, operands.items()))
+    problem = [x.expand(*batch, *shapes[name]).reshape(batch.numel(), *shapes[name]) for name, x in operands.items()]
     with torch.no_grad():
         multipliers = _solve_dual(*problem)
         hessian = _hessian(multipliers, *problem[:3])
     # One more Newton step leaves the value alone and gives it the gradient of the implicit function.
     multipliers = multipliers - torch.linalg.solve_ex(hessian, _imbalance(multipliers, *problem)).result
-    scaled = project_to_friction_cone(_pushed(multipliers, *problem[:2]), problem[2])
-    return (scaled.reshape(*batch, count, 3) / scale).to(points.dtype)
+    return project_to_friction_cone(_pushed(multipliers, *problem[:2]), problem[2]).reshape(*batch, count, 3)
 
 
 def _check_weights(wrench_weight: Tensor, force_weight: Tensor, friction: Tensor) -> None:

@@ -1,0 +1,1 @@
+"""Between the public functions and the algorithms: which implementation runs, and how PyTorch sees the kernels."""

@@ -1,0 +1,1 @@
+"""Robot description files, URDF and MJCF, read into one record."""
