@@ -17,7 +17,7 @@ from dnd_models.planning.ground import planted_from
 # A planted point that moves slower than the first of these is held, and beyond the second it really slides.
 SLIP_SPEEDS_M_S = (0.4, 0.8)
 # Deviations of a foot's correction: of its size, its bending per frame, and the slip and the gap that it leaves.
-_SIZE_M, _BEND_M, _SLIP_M, _GAP_M = 0.025, 0.003, 0.0015, 0.003
+_SIZE_M, _BEND_M, _SLIP_M, _GAP_M = 0.025, 0.003, 0.001, 0.003
 _KNEE_DAMPING_M = 0.045  # A straight leg gets no longer or shorter when its knee turns a little.
 _RECOIL = 0.095  # Of each foot's move, the centre of mass follows by this much.
 _HIPS, _KNEES, _ANKLES = [1, 2], [4, 5], [7, 8]

@@ -31,7 +31,8 @@ PLANTING_KG_S = 750.0
 # Added to the joints' inertia in the constrained update, in kg·m², or the light feet would twist to take all of it.
 ARMATURE = {"ankle": 0.1, "foot": 3.0}
 SETTLING_S = 0.05  # In this time, a planted foot's distance from the ground falls to a third.
-CREEPING_S = 1.0  # Feet that were left where they landed would, over minutes, no longer be under the body.
+# A planted foot creeps towards its place in the course, for which the moments balance: beyond the leash, ever faster.
+CREEPING_S, LEASH_M = 1.0, 0.006
 _CHUNK_FRAMES = 256
 
 
@@ -251,5 +252,7 @@ def _foothold_error(soles: Tensor, before: Tensor, footing: Footing, dt: float) 
     sunk = height.sub(height_before.clamp(max=0), alpha=kept_height)
     too_high = torch.where(height < 0, sunk, (footing.planted * hovering).minimum(height)).view(-1, 4, 1)
     slid = (soles - before).narrow(-1, 0, 2) - footing.slip
-    slid = slid.add(before.narrow(-1, 0, 2) - footing.place, alpha=dt / CREEPING_S)
+    astray = before.narrow(-1, 0, 2) - footing.place
+    creep = (1 + astray.detach().square().sum(-1, keepdim=True) / LEASH_M**2) * (dt / CREEPING_S)
+    slid = slid.addcmul(astray, creep.clamp(max=0.5))
     return torch.cat([slid, too_high], dim=-1), (height < 0).view(-1, 4, 1) & (too_high < 0)
