@@ -62,6 +62,13 @@ def test_frames_that_come_in_time_are_all_answered_and_the_feet_carry_the_weight
     assert np.concatenate([window.grf[..., 2].sum(1) for window in windows]).mean() == pytest.approx(589, rel=0.05)
 
 
+def test_forces_from_guessed_feet_are_unreliable():
+    frames = [replace(tick, is_guessed=3 <= index < 12) for index, tick in enumerate(ticks(0, 28))]
+    estimator = KeepingUp(Options(camera="static"))
+    reliable = np.concatenate([window.reliable for tick in frames for window in estimator.add([tick])])
+    assert np.flatnonzero(~reliable).tolist() == list(range(3, 12))
+
+
 def test_frames_that_pile_up_are_dropped_for_the_newest():
     estimator = KeepingUp(Options(camera="static"))
     for stop in (100, 200, 300):

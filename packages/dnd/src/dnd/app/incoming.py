@@ -8,15 +8,15 @@ from starlette.requests import Request
 
 from dnd.options import Options
 
-_NUMBERS = ("mass", "height", "fps", "focal")
+_NUMBERS = ("mass", "height", "fps", "focal", "load")
+_CHOICES = ("camera", "load_on")
 
 
 def read_settings(request: Request) -> dict[str, Any]:
     """The fields of `Options` that the query gives."""
     query = {name: value for name, value in request.query_params.items() if value}
     settings: dict[str, Any] = {name: read_number(request, name) for name in _NUMBERS if name in query}
-    if "camera" in query:
-        settings["camera"] = query["camera"]
+    settings |= {name: query[name] for name in _CHOICES if name in query}
     try:
         Options(**settings)
     except ValueError as error:

@@ -15,7 +15,6 @@ from dnd_data.errors import InputError
 from dnd_data.records import PoseTrack
 
 _STAGES = ("dnd.estimate", "dnd.jobs.results", "dnd.jobs.summary")
-_BRIEF_TURN_S = 2e-4
 _REHEARSED_FRAMES = 12
 
 
@@ -55,7 +54,7 @@ class BackgroundWarmUp:
     """Runs `warm_up` beside the detector, which spends its time outside Python. Leaving the block waits for it."""
 
     def __init__(self, options: Options) -> None:
-        self._thread = threading.Thread(target=self._run, args=(options,), name="warm-up")
+        self._thread = threading.Thread(target=warm_up, args=(options,), name="warm-up")
         self._is_due = "dnd.estimate" not in sys.modules
 
     def start(self) -> None:
@@ -70,13 +69,3 @@ class BackgroundWarmUp:
     def __exit__(self, *_: object) -> None:
         if self._thread.is_alive():
             self._thread.join()
-
-    @staticmethod
-    def _run(options: Options) -> None:
-        # The detector needs Python's lock for moments, many times a frame, and would wait 5 ms each time.
-        usual = sys.getswitchinterval()
-        sys.setswitchinterval(_BRIEF_TURN_S)
-        try:
-            warm_up(options)
-        finally:
-            sys.setswitchinterval(usual)

@@ -31,28 +31,32 @@ class KeepingUp:
     def __init__(self, options: Options) -> None:
         self._options = options
         self._waiting: list[Glimpse] = []  # Pushed, and not yet given back.
-        self._stream, self._start_s = self._new_stream(), 0.0
+        self._stream = self._new_stream()
 
     def add(self, ticks: list[Glimpse]) -> list[Motion]:
         """The windows that these frames complete, on the camera's clock."""
         fresh = [index for index, tick in enumerate(ticks) if tick.starts_afresh]
         unanswered = ticks[fresh[-1] :] if fresh else self._waiting + ticks
         if fresh or len(unanswered) > WINDOW + LOOK_AHEAD + _MOST_LATE:
-            ticks, self._waiting = unanswered[-(WINDOW + LOOK_AHEAD) :], []
-            self._stream, self._start_s = self._new_stream(), ticks[0].time_s
+            ticks, self._waiting, self._stream = unanswered[-(WINDOW + LOOK_AHEAD) :], [], self._new_stream()
         windows = []
         for tick in ticks:
-            windows.append(self._stream.push(tick.points, rays=tick.rays, visibility=tick.visibility))
+            window = self._stream.push(tick.points, rays=tick.rays, visibility=tick.visibility)
             self._waiting.append(tick)
             if len(self._waiting) == WINDOW + LOOK_AHEAD:
-                del self._waiting[:WINDOW]
-        return self._on_camera_clock(windows)
+                windows += self._answer(window, WINDOW)
+        return windows
 
     def finish(self) -> list[Motion]:
-        return self._on_camera_clock([self._stream.finish()])
+        return self._answer(self._stream.finish(), len(self._waiting))
 
-    def _on_camera_clock(self, windows: list[Motion | None]) -> list[Motion]:
-        return [replace(window, time=window.time + self._start_s) for window in windows if window is not None]
+    def _answer(self, window: Motion | None, count: int) -> list[Motion]:
+        """`window` is that of the `count` frames that have waited longest, and gets their times and their doubts."""
+        ticks, self._waiting = self._waiting[:count], self._waiting[count:]
+        if window is None:
+            return []
+        times, guessed = np.array([tick.time_s for tick in ticks]), np.array([tick.is_guessed for tick in ticks])
+        return [replace(window, time=times, reliable=window.reliable & ~guessed)]
 
     def _new_stream(self) -> Stream:
         options = self._options

@@ -10,12 +10,15 @@ from dnd.options import Options
 from dnd.video.blazepose import BlazePose, Pyramid
 from dnd.video.camera_points import pinhole, place
 from dnd.video.focal import PHONE_FOCAL_PER_LONG_SIDE
-from dnd.video.following import Follower, Tracklet
+from dnd.video.following import Follower
+from dnd.video.tracklet import Tracklet
+from dnd.video.unseen import find_unseen
 
 FPS = 30.0
 _LONGEST_BLEND_S = 0.15  # Across more, a step or a landing would be smoothed away, so the frames count as unseen.
 _LONGEST_ABSENCE_S = 0.5
 _RENEW_AFTER_FRAMES = 9000  # A follower remembers every frame.
+_JUDGED_FRAMES = 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,8 @@ class Glimpse:
     """(K,)"""
     in_picture: np.ndarray
     """(K, 2), as shares of the picture's width and height."""
+    is_guessed: bool = False
+    """The feet are hidden or cut off, or the detector could hardly make out the body."""
     starts_afresh: bool = False
     """It does not go on from the glimpse before, and may be of someone else."""
 
@@ -54,9 +59,11 @@ class Spotter:
         if not self._follower.active:
             return None
         tracklet, before = self._follower.active[0], self._last
-        self._last, landmarks = tracklet, tracklet.landmarks[-1][None]
+        self._last, lately = tracklet, np.stack(tracklet.landmarks[-_JUDGED_FRAMES:])
+        unseen = find_unseen(lately, np.array(tracklet.presence[-_JUDGED_FRAMES:]), size, FPS)
+        landmarks, visibility = lately[-1:], np.where(unseen.points, 0.0, lately[..., 5])[-1:]
         intrinsics = pinhole(self._focal_px or PHONE_FOCAL_PER_LONG_SIDE * max(size), *size)
-        placed = place(landmarks[..., :2], landmarks[..., 2:5], landmarks[..., 5], intrinsics)
+        placed = place(landmarks[..., :2], landmarks[..., 2:5], visibility, intrinsics)
         if not placed.points[0, :2, 2].mean() > NEAREST_HIPS_M:
             return None
         return Glimpse(
@@ -65,6 +72,7 @@ class Spotter:
             rays=placed.rays[0],
             visibility=placed.visibility[0],
             in_picture=placed.rays[0] * intrinsics[0, 0] / size + 0.5,
+            is_guessed=any(rows[-1] for rows in unseen.doubts.values()),
             starts_afresh=before is None or not _overlap(before.box(), tracklet.box()),
         )
 
@@ -89,6 +97,7 @@ def _between(before: Glimpse, after: Glimpse, time_s: float) -> Glimpse:
         points=before.points + share * (after.points - before.points),
         rays=before.rays + share * (after.rays - before.rays),
         visibility=np.nan_to_num(before.visibility + share * (after.visibility - before.visibility)),
+        is_guessed=before.is_guessed or after.is_guessed,
     )
 
 

@@ -2,7 +2,7 @@
 
 import { ask, byId, confirmed, pause, Refusal, showProblem } from "./common.js";
 import { drawBody, drawForces, drawSighting, footLoads, TRACE_S } from "./drawing.js";
-import { choose, personSettings, send } from "./upload.js";
+import { choose, loadSettings, personSettings, send } from "./upload.js";
 
 const FRAME_SIDE_PX = 960;
 const POLL_MS = 50;
@@ -82,7 +82,7 @@ async function save(view) {
   end(view);
   const pieces = await view.recording;
   choose([new File(pieces, `Camera recording.${pieces[0]?.type.includes("mp4") ? "mp4" : "webm"}`)]);
-  await send(personSettings());
+  await send({ ...personSettings(), ...loadSettings() });
 }
 
 async function discard(view) {

@@ -19,6 +19,11 @@ export function personSettings() {
   return { mass: byId("mass").value, height: byId("height").value && byId("height").value / 100 };
 }
 
+/** The live view leaves it out, and the saved result has it. */
+export function loadSettings() {
+  return byId("load").value ? { load: byId("load").value, load_on: byId("load-on").value } : {};
+}
+
 /** Sends the chosen files. Those that do not arrive stay chosen, so that a recording is never lost. */
 export async function send(settings) {
   const [name, isAlone] = [byId("title").value.trim(), files.length === 1];
@@ -66,7 +71,7 @@ export function setUpForm() {
   byId("new").onsubmit = (event) => {
     event.preventDefault();
     if (!files.length) return byId("file").click();
-    send({ ...personSettings(), fps: byId("fps").value, camera: byId("camera").value });
+    send({ ...personSettings(), ...loadSettings(), fps: byId("fps").value, camera: byId("camera").value });
   };
   // Anywhere on the page: beside the box, the browser would leave the page to play the video.
   const mark = (isOver) => document.body.classList.toggle("dragging", isOver);
