@@ -56,7 +56,7 @@ function cameraProblem({ name }) {
 }
 
 function begin(address) {
-  const view = (current = { address, rows: [], seen: {}, picture: null, clock: () => 0, delay: SHORTEST_DELAY_S });
+  const view = (current = { address, rows: [], seen: {}, seenSince: 0, picture: null, clock: () => 0, delay: SHORTEST_DELAY_S });
   showProblem(null);
   byId("stop").disabled = true;
   for (const main of document.querySelectorAll("main")) main.hidden = main.id !== "live";
@@ -156,9 +156,12 @@ function takeNews(view, { time, seen, sees_feet, rows }) {
   if (rows.length) view.delay = Math.min(Math.max(view.clock() - rows[0].time, view.delay - 0.01, SHORTEST_DELAY_S), LONGEST_DELAY_S);
   view.rows = [...view.rows.filter((row) => row.time > time - TRACE_S - 2), ...rows];
   view.seen = seen;
+  if (!Object.keys(seen).length) view.seenSince = time;
+  const isBehind = time - Math.max(view.seenSince, view.rows.at(-1)?.time ?? 0) > LONGEST_DELAY_S + 0.5;
   if (!time) advise("Getting ready.");
   else if (!Object.keys(seen).length) advise("Nobody is in view. Step back until the whole body shows.", true);
   else if (!sees_feet) advise("The feet are out of view. Step back, or tilt the camera down.", true);
+  else if (isBehind) advise("This computer is too busy to keep up. The recording still holds every frame.", true);
   else advise("A quick estimate. The saved result uses every frame, and is more exact.");
 }
 
