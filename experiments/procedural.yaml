@@ -1,4 +1,4 @@
-# What `make train` runs without data: a small model, for a minute or two, on motion that the project generates.
+# What `make train` runs without data: a small model, for under a minute, on motion that the project generates.
 trainer:
   max_epochs: 3
 model:
@@ -16,7 +16,7 @@ model:
       optimizer: muon
       learning_rate: 2.0e-3
       milestones: null
-      rollout_from_epoch: 2
+      rollout_from_epoch: 3  # Never: the plans of so brief a training are too poor to simulate.
 data:
   class_path: dnd_data.mocap.MocapData
   init_args:
