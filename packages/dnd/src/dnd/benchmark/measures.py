@@ -3,7 +3,6 @@
 The true figures are worked out here from the plates and the markers alone. An event of ours only says which to take.
 """
 
-import csv
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,14 +14,12 @@ from dnd.analysis.events import Event, Figures, label_of, split_unit
 from dnd.analysis.gait import LOADED_BODY_WEIGHTS, Stance, crossing_time, find_stances
 from dnd.analysis.measures import Measures, measure
 from dnd.benchmark.scores import Estimator, Scores
-from dnd.benchmark.trials import Trial, noisy_trial
+from dnd.benchmark.trials import Trial, load_all_trials, noisy_trial
 from dnd.benchmark.videos import SQUAT_TRIAL, Reader
-from dnd.inputs import read_tracks
 from dnd_data.body import Body
 from dnd_data.geometry.directions import unit
 from dnd_data.geometry.signals import interpolate, runs
 from dnd_data.names import GRAVITY, KEYPOINT_NAMES
-from dnd_data.records import KeypointTrack
 
 _SAME_EVENT_S = 0.2
 _SHOWN_AS = {"s": ("ms", 1000), "m": ("cm", 100), "BW": ("% of weight", 100)}
@@ -46,8 +43,9 @@ class Truth:
 
 
 def score_measures(data: Path, body: Body, read: Reader, run: Estimator, split: str = "test") -> Scores:
-    """`data` holds the folders `forceplate`, `plates` and `video`, or some of them."""
-    scores, trials = Scores("Measures"), list(_trials(data, body, split))
+    """On whole bodies, sprints aside. `data` holds the folders `forceplate`, `plates` and `video`, or some of them."""
+    scores = Scores("Measures")
+    trials = [t for t in load_all_trials(data, body, split) if t.marked == "body" and t.activity != "sprint"]
     for trial in trials:
         score_events(scores, measure(run(trial.track, trial.mass)), truth_of(trial), "markers")
     for index, trial in enumerate(trials):
@@ -89,7 +87,8 @@ def score_events(scores: Scores, measures: Measures, truth: Truth, source: str) 
 
 def truth_of(trial: Trial) -> Truth:
     points = dict(zip(KEYPOINT_NAMES, trial.track.points.swapaxes(0, 1), strict=True))
-    return Truth(trial.track.fps, points, np.where(trial.scored[:, None], trial.forces[..., 2], np.nan), trial.activity)
+    loads = np.where(trial.scored[:, None], trial.forces[..., 2], np.nan)
+    return Truth(trial.track.fps, points, loads, "treadmill" if trial.on_treadmill else trial.activity)
 
 
 def _video_truth(path: Path) -> Truth:
@@ -98,28 +97,6 @@ def _video_truth(path: Path) -> Truth:
     fps = (len(time) - 1) / (time[-1] - time[0])
     joints = interpolate(joints, np.arange(int(time[-1] * fps) + 1) - time[0] * fps)
     return Truth(fps, dict(zip(names, joints.swapaxes(0, 1), strict=True)), np.full((len(joints), 2), np.nan), "walk")
-
-
-def _trials(data: Path, body: Body, split: str) -> Iterator[Trial]:
-    """Those with a whole body, sprints aside. All of `forceplate` is for testing."""
-    for folder in (data / "forceplate", data / "plates"):
-        if not (folder / "index.csv").is_file():
-            continue
-        with (folder / "index.csv").open(newline="", encoding="utf-8") as file:
-            rows = list(csv.DictReader(file))
-        for row in rows:
-            if (
-                row.get("split", "test") == split
-                and row.get("points", "body") == "body"
-                and row["activity"] != "sprint"
-            ):
-                (track,) = read_tracks(folder / f"{row['trial']}_keypoints.npz", body=body)
-                assert isinstance(track, KeypointTrack)
-                with np.load(folder / f"{row['trial']}_truth.npz") as truth:
-                    mass, forces, scored = float(truth["mass"]), truth["force"].astype(float), truth["scored"]
-                is_belt = "treadmill" in row["activity"] + row.get("surface", "")
-                activity = "treadmill" if is_belt else row["activity"].partition(" (")[0]
-                yield Trial(row["trial"], activity, track, mass, forces / (mass * GRAVITY), scored, np.nan)
 
 
 def _true_stances(truth: Truth) -> list[Stance]:
