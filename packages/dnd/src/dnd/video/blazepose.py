@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from queue import Empty, SimpleQueue
 
 import cv2
 import numpy as np
@@ -61,6 +62,9 @@ class Crop:
         return np.array(
             [[cos, -sin, self.x - half * (cos - sin)], [sin, cos, self.y - half * (sin + cos)], [0.0, 0.0, 1.0]]
         )
+
+    def is_at_edge(self, size: tuple[int, int]) -> bool:
+        return min(self.x, self.y, size[0] - self.x, size[1] - self.y) < 0.15 * self.side
 
     def offset_from(self, other: "Crop") -> float:
         """How far two crops differ in place, size or angle, as a share of the side."""
@@ -175,26 +179,39 @@ class BlazePose:
 
 
 class _Network:
-    """A LiteRT model from one square image to the outputs of the given shapes."""
+    """A LiteRT model from one square image to the outputs of the given shapes. Several threads may call it at once."""
 
     def __init__(self, content: bytes, input_px: int, output_shapes: list[tuple[int, ...]]) -> None:
+        self._content = keep_outputs(content, output_shapes)
         with _native_stderr_silenced():
-            self._interpreter = Interpreter(model_content=keep_outputs(content, output_shapes), num_threads=1)
-            self._interpreter.allocate_tensors()
-        inputs = {tuple(d["shape"][1:]): d["index"] for d in self._interpreter.get_input_details()}
-        outputs = {tuple(d["shape"][1:]): d["index"] for d in self._interpreter.get_output_details()}
+            interpreter = self._interpreter()
+        inputs = {tuple(d["shape"][1:]): d["index"] for d in interpreter.get_input_details()}
+        outputs = {tuple(d["shape"][1:]): d["index"] for d in interpreter.get_output_details()}
         self._input = inputs[input_px, input_px, 3]
         self._outputs = [outputs[shape] for shape in output_shapes]
+        self._idle: SimpleQueue[Interpreter] = SimpleQueue()
+        self._idle.put(interpreter)
 
     def __call__(self, patch: np.ndarray, *, scale: float, offset: float) -> list[np.ndarray]:
-        self._interpreter.set_tensor(self._input, patch[None] * np.float32(scale) + np.float32(offset))
-        self._interpreter.invoke()
-        return [self._interpreter.get_tensor(index)[0] for index in self._outputs]
+        try:
+            interpreter = self._idle.get_nowait()
+        except Empty:
+            interpreter = self._interpreter()
+        interpreter.set_tensor(self._input, patch[None] * np.float32(scale) + np.float32(offset))
+        interpreter.invoke()
+        outputs = [interpreter.get_tensor(index)[0] for index in self._outputs]
+        self._idle.put(interpreter)
+        return outputs
+
+    def _interpreter(self) -> Interpreter:
+        interpreter = Interpreter(model_content=self._content, num_threads=1)
+        interpreter.allocate_tensors()
+        return interpreter
 
 
 @contextmanager
 def _native_stderr_silenced() -> Iterator[None]:
-    """LiteRT announces its delegate from C++, with no setting to stop it."""
+    """LiteRT announces its delegate once, from C++, with no setting to stop it."""
     sys.stderr.flush()
     saved = os.dup(2)
     try:

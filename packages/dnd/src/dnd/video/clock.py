@@ -42,6 +42,16 @@ class Clock:
         """The same rows, played at another speed."""
         return Clock(fps, self.frame_times * self.fps / fps, self.positions)
 
+    def thinned(self, stride: int) -> tuple[np.ndarray, "Clock"]:
+        """The frames of every `stride`th row and of the last, and the clock of the same rows with only those."""
+        frames = np.arange(len(self.frame_times))
+        if stride == 1:
+            return frames, self
+        kept = np.unique(np.append(self.nearest_frames[::stride], frames[-1]))
+        row_times = np.interp(self.positions, frames, self.frame_times)
+        positions = np.interp(row_times, self.frame_times[kept], np.arange(len(kept)))
+        return kept, Clock(self.fps, self.frame_times[kept], positions.round(6))
+
     @property
     def is_even(self) -> bool:
         return np.array_equal(self.positions, np.arange(len(self.frame_times)))
@@ -62,11 +72,24 @@ class Clock:
             return values
         nearest, rows = self.nearest_frames, interpolate(values, self.positions)
         unblendable = np.isnan(rows).reshape(len(rows), -1).any(1) | np.isin(np.ceil(self.positions), cuts)
+        rows += self._bends(values, cuts)
         rows[unblendable] = values[nearest[unblendable]]
         after, before = (self.frame_times[side(self.positions).astype(int)] for side in (np.ceil, np.floor))
         far_from_frames = np.abs(np.arange(len(rows)) / self.fps - self.frame_times[nearest]) > 0.5 / self.fps
         rows[(after - before > _LONGEST_HOLE_S) & far_from_frames] = np.nan
         return rows
+
+    def _bends(self, values: np.ndarray, cuts: tuple[int, ...]) -> np.ndarray:
+        """(T, ...), what a cubic adds to a straight line, which alone would take 10% off a swing at 6 Hz in 30."""
+        curvature = np.zeros_like(values)
+        curvature[1:-1] = np.nan_to_num(np.diff(values, 2, axis=0))
+        intervals = np.diff(self.frame_times)
+        curvature[1:-1][np.abs(np.diff(intervals)) > 0.1 * intervals[1:]] = 0
+        for cut in cuts:
+            curvature[max(cut - 1, 0) : cut + 1] = 0
+        share = self.positions % 1
+        weight = (share * (share - 1) / 2).reshape(-1, *[1] * (values.ndim - 1))
+        return weight * interpolate(curvature, self.positions)
 
 
 def _rate(steps: int, span: float) -> float:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from dnd.video import appearance, searching
 from dnd.video.blazepose import FINDER_PX, BlazePose, Crop, Pyramid, Sighting
-from dnd.video.tracklet import Tracklet, apart
+from dnd.video.tracklet import LIKELY, SURE, Tracklet, apart
 
 MAX_AT_ONCE = 6
 _SEARCH_EVERY_S = 0.5
@@ -23,7 +24,6 @@ _EAGER_FOR_S = 1.5
 _RECOVER_FOR_S, _RECOVER_EVERY_S, _RECOVER_IDLY_EVERY_S = 0.7, 0.03, 0.25
 _REMEMBERED_S, _MOST_REMEMBERED = 0.6, 16
 _SECOND_LOOKS_PER_S, _MOST_SECOND_LOOKS = 30, 90  # They bound what hard poses may cost.
-_LIKELY, _SURE = 0.9, 0.985  # Of presence.
 _CROWDED = 0.25  # Of a crop's side: nearer than this, the detector may slip from one person to the other.
 _TIPPED = math.radians(40)
 _EIGHTHS = (0, 1, -1, 2, -2, 3, -3, 4)  # Of a full turn, in the order in which they are tried.
@@ -66,14 +66,32 @@ class Follower:
     def boxes(self) -> list[np.ndarray]:
         return [tracklet.box() for tracklet in self.active]
 
-    def step(self, time_s: float, image: Pyramid, *, new_shot: Callable[[], bool] = lambda: False) -> None:
-        """`new_shot` is asked only after the detector has run, so that another thread can find out meanwhile."""
+    def step(
+        self,
+        time_s: float,
+        image: Pyramid,
+        *,
+        new_shot: Callable[[], bool] = lambda: False,
+        helpers: Executor | None = None,
+    ) -> None:
+        """Follows everyone into this frame, and looks for others.
+
+        Args:
+            new_shot: asked only after the detector has run, so that another thread can find out meanwhile.
+            helpers: threads on which to read several people at once.
+        """
         index = len(self._times)
         earned = _SECOND_LOOKS_PER_S * (time_s - self._times[-1]) if index else 0.0
         self._second_looks = min(self._second_looks + earned, _MOST_SECOND_LOOKS)
         self._times.append(time_s)
         largest_first = sorted(self.active, key=lambda tracklet: -tracklet.crops[-1].side)
-        steps = [(step, tracklet) for tracklet in largest_first if (step := self._pursue(index, image, tracklet))]
+        each = helpers.map if helpers and len(largest_first) > 1 else map
+        first_looks = list(each(lambda t: self._step(index, image, t, t.nearest_crop(index)), largest_first))
+        steps = [
+            (step, tracklet)
+            for tracklet, first_look in zip(largest_first, first_looks, strict=True)
+            if (step := self._reconsider(index, image, tracklet, first_look))
+        ]
         if is_cut := new_shot():
             self.active, self._lost, self._motion_every_s = [], [], _MOTION_EVERY_S
             self._earlier_images.clear()
@@ -95,8 +113,8 @@ class Follower:
             others = [other for other in self.tracklets if other.start <= index < other.stop]
             if any(self._may_be_confused(tracklet, other, index) for other in others):
                 return
-            step = self._pursue(index, image, tracklet)
-            if step is None or step.surprise >= 1 or step.sighting.presence < _LIKELY:
+            step = self._reconsider(index, image, tracklet, self._step(index, image, tracklet, tracklet.crops[0]))
+            if step is None or step.surprise >= 1 or step.sighting.presence < LIKELY:
                 return
             if any(other.shows(index, step.sighting) for other in others):
                 return
@@ -125,27 +143,27 @@ class Follower:
         if any(tracklet.was_clear(index) for tracklet in lost):
             self._motion_every_s = _MOTION_EVERY_S
 
-    def _pursue(self, index: int, image: Pyramid, tracklet: Tracklet) -> _Step | None:
-        """The person in the frame next to either end. If a clear figure turns doubtful, turned crops are tried."""
+    def _step(self, index: int, image: Pyramid, tracklet: Tracklet, crop: Crop) -> _Step | None:
+        """Whoever is near `crop` in the frame next to either end of the tracklet."""
+        if (sighting := self._follow(index, image, crop)) is None:
+            return None
+        colours = appearance.colours(image, sighting)
+        return _Step(tracklet.surprise(index, self._times, sighting, colours), sighting, colours)
 
-        def step_from(crop: Crop) -> _Step | None:
-            if (sighting := self._follow(index, image, crop)) is None:
-                return None
-            colours = appearance.colours(image, sighting)
-            return _Step(tracklet.surprise(index, self._times, sighting, colours), sighting, colours)
+    def _reconsider(self, index: int, image: Pyramid, tracklet: Tracklet, best: _Step | None) -> _Step | None:
+        """If a clear figure turns doubtful, turned crops are tried."""
 
         def merit(step: _Step | None) -> float:
             return step.sighting.presence if step and step.surprise < 1 else 0.0
 
-        best = step_from(tracklet.nearest_crop(index))
-        if merit(best) < _SURE and tracklet.was_clear(index):
+        if merit(best) < SURE and tracklet.was_clear(index):
             for crop in self._turned(tracklet.heading(index)):
-                if merit(other := step_from(crop)) > max(merit(best), _LIKELY):
+                if merit(other := self._step(index, image, tracklet, crop)) > max(merit(best), LIKELY):
                     best = other
-                if merit(best) >= _SURE:
+                if merit(best) >= SURE:
                     break
             # From a made-up pose the next crop would be wrong too, and a tumbling body would never be found again.
-            if best and best.sighting.presence < _LIKELY and _is_tipped(tracklet.nearest_crop(index)):
+            if best and best.sighting.presence < LIKELY and _is_tipped(tracklet.nearest_crop(index)):
                 return None
         return best
 
@@ -175,7 +193,7 @@ class Follower:
         if self._try(index, image, view) or self._search(index, image, replace(view, side=1.6 * view.side, angle=0.0)):
             return True
         turned = itertools.islice(self._turned(view), 1, None)
-        return any(self._try(index, image, crop, least_presence=_LIKELY) for crop in turned)
+        return any(self._try(index, image, crop, least_presence=LIKELY) for crop in turned)
 
     def _look_for_faces(self, index: int, image: Pyramid, *, everywhere: bool) -> None:
         is_eager = not self.active or self._times[index] - self._lost_at < _EAGER_FOR_S
@@ -195,7 +213,7 @@ class Follower:
             tracklet.crops[-1].side < region.side for tracklet in self.active if tracklet.was_clear(index)
         ):
             turned = (replace(region, angle=quarters * math.pi / 2) for quarters in (0, 2, 1, 3))
-            found = any(self._try(index, image, crop, least_presence=_SURE) for crop in turned)
+            found = any(self._try(index, image, crop, least_presence=SURE) for crop in turned)
         wait = _MOTION_EVERY_S if found else 2 * self._motion_every_s
         self._motion_every_s = min(wait, _MOTION_AT_LEAST_EVERY_S if self.active else _SEARCH_EVERY_S)
 
@@ -203,8 +221,8 @@ class Follower:
         """With nobody to follow there is time for those who show no face, or a small or a turned one."""
         if self.active or not self._is_due("everywhere", _SEARCH_EVERYWHERE_EVERY_S):
             return
-        if not self._try(index, image, next(self._next_body_view), least_presence=_SURE):
-            self._search(index, image, next(self._next_unusual_view), least_presence=_SURE)
+        if not self._try(index, image, next(self._next_body_view), least_presence=SURE):
+            self._search(index, image, next(self._next_unusual_view), least_presence=SURE)
 
     def _search(self, index: int, image: Pyramid, view: Crop, least_presence: float = 0.0) -> bool:
         """Runs the finder on `view`, with those already followed painted over, since it favours one person."""
@@ -234,7 +252,7 @@ class Follower:
         tracklet = self._begin(index)
         tracklet.add(index, sighting, appearance.colours(image, sighting))
         self.active.append(tracklet)
-        if sighting.presence >= _LIKELY:
+        if sighting.presence >= LIKELY:
             self.trace_back(tracklet, reversed(self._earlier_images))
         return True
 

@@ -1,7 +1,7 @@
 """Video files and folders of images, as upright RGB frames with a clock."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -23,8 +23,23 @@ class Footage(Protocol):
     """The rate at which a player shows it, which for slow motion is less than the clock's."""
     notices: tuple[str, ...]
 
-    def images(self, size: tuple[int, int]) -> Iterator[np.ndarray]:
-        """One upright (height, width, 3) uint8 image for each of `clock.frame_times`, scaled to `size`."""
+    def images(self, size: tuple[int, int], frames: Sequence[int] | None = None) -> Iterator[np.ndarray]:
+        """One upright (height, width, 3) uint8 image, scaled to `size`, for each of `clock.frame_times`.
+
+        With `frames`, which must rise, only for those.
+        """
+
+
+class Thinned:
+    """The same footage and the same rows, with so many frames left out that at least `rate_hz` remain."""
+
+    def __init__(self, whole: Footage, rate_hz: float) -> None:
+        self.whole, self.path, self.size, self.notices = whole, whole.path, whole.size, whole.notices
+        self.focal_35mm, self.playback_fps = whole.focal_35mm, whole.playback_fps
+        self.frames, self.clock = whole.clock.thinned(max(int(whole.clock.fps / rate_hz), 1))
+
+    def images(self, size: tuple[int, int], frames: Sequence[int] | None = None) -> Iterator[np.ndarray]:
+        return self.whole.images(size, (self.frames if frames is None else self.frames[list(frames)]).tolist())
 
 
 def open_footage(path: str | os.PathLike[str], fps: float | None = None) -> Footage:

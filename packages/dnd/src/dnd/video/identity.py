@@ -1,11 +1,12 @@
 """Decides which tracklets show the same person, and which show nobody."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from dnd.video import appearance
+from dnd.video.blazepose import Sighting
 from dnd.video.tracklet import LIMBS, Tracklet
 
 SHORT_GAP_S = 1.5
@@ -14,6 +15,7 @@ _FRAGMENT_S = 0.3
 _MIN_SEEN_S = 0.5
 _SIMILAR_CLOTHES = 15.0  # Enough for someone who reappears at once, where they were heading.
 _SAME_CLOTHES = 6.0  # Needed of anyone else.
+_PACE_FRAMES = 8
 _FLICKER = 0.02  # Of the limbs from one frame to the next, as a share of the crop's side.
 _TIPPED = math.cos(math.radians(60))
 
@@ -26,6 +28,8 @@ class Person:
     """In order of time, not overlapping."""
     jumps: tuple[int, ...] = ()
     """Frames in which they turn up where they could not have got to: the video was edited there."""
+    glimpses: dict[int, Sighting] = field(default_factory=dict)
+    """By frame, what the detector made out in their gaps once it was told where to look."""
 
 
 def identify(tracklets: list[Tracklet], times: np.ndarray, cuts: list[int], size: tuple[int, int]) -> list[Person]:
@@ -106,8 +110,8 @@ def _links(
             is_stray = _seconds(chains[j], times) < _FRAGMENT_S and gaps[j] > _FRAGMENT_S / 2
             if is_stray or any(before.stop <= cut <= after.start for cut in cuts):
                 continue
-            # Whoever comes in where someone has just left the picture may be anyone.
-            if gaps[j] > _FRAGMENT_S and _is_at_edge(before, size):
+            # Whoever comes in where someone has just left the picture, or stands a few steps off, may be anyone.
+            if gaps[j] > _FRAGMENT_S and (before.crops[-1].is_at_edge(size) or _is_elsewhere(before, after, gaps[j])):
                 unlike = appearance.difference(clothes[i], clothes[j]) / _SAME_CLOTHES
             else:
                 unlike = appearance.mismatch(clothes[i], clothes[j]) / _SIMILAR_CLOTHES
@@ -125,9 +129,13 @@ def _distance_per_reach(before: Tracklet, after: Tracklet, times: np.ndarray) ->
     return max(distance / (0.15 + 2.5 * gap), abs(math.log(first.side / last.side)) / (0.45 + 0.3 * gap))
 
 
-def _is_at_edge(tracklet: Tracklet, size: tuple[int, int]) -> bool:
-    last = tracklet.crops[-1]
-    return min(last.x, last.y, size[0] - last.x, size[1] - last.y) < 0.15 * last.side
+def _is_elsewhere(before: Tracklet, after: Tracklet, gap_s: float) -> bool:
+    """Whether `after` starts far from all the places at which `before` would be if it went on, or stopped."""
+    last, earlier = before.crops[-1], before.crops[-_PACE_FRAMES:][0]
+    pace = np.array([last.x - earlier.x, last.y - earlier.y]) / min(len(before.crops), _PACE_FRAMES)
+    ways = np.linspace(0, after.start - before.stop + 1, 8)[:, None] * pace
+    moved = np.array([after.crops[0].x - last.x, after.crops[0].y - last.y])
+    return bool(np.linalg.norm(ways - moved, axis=1).min() > (0.2 + 0.4 * gap_s) * last.side)
 
 
 def _seconds(chain: _Chain, times: np.ndarray) -> float:

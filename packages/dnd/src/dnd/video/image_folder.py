@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -34,8 +34,8 @@ class ImageFolder:
             self.focal_35mm = float(focal) if isinstance(focal, int) else None
             self.size = _upright_rgb(first).size
 
-    def images(self, size: tuple[int, int]) -> Iterator[np.ndarray]:
-        for file in self._files:
+    def images(self, size: tuple[int, int], frames: Sequence[int] | None = None) -> Iterator[np.ndarray]:
+        for file in self._files if frames is None else (self._files[frame] for frame in frames):
             with _opened(file) as stored:
                 image = _upright_rgb(stored)
             if image.size != self.size:

@@ -1,102 +1,134 @@
-"""The passes over a video's frames. Decoding, the detector and the scene each have a thread, and keep in step."""
+"""The passes over a video's frames. The first sees them all; the others return to where somebody was missed."""
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import islice
 
 import cv2
 import numpy as np
 from tqdm import tqdm
 
-from dnd.video.blazepose import Pyramid
+from dnd.video.blazepose import BlazePose, Pyramid
 from dnd.video.camera_motion import CameraWatcher
-from dnd.video.following import Follower
-from dnd.video.footage import Footage
-from dnd.video.identity import is_credible
+from dnd.video.following import MAX_AT_ONCE, Follower
+from dnd.video.footage import Thinned
+from dnd.video.gaps import GapSearch, find_gaps
+from dnd.video.identity import Person, is_credible
+from dnd.video.pictures import Pictures
+from dnd.video.tracklet import Tracklet
 
-_DECODED_AHEAD = 3
+FrameListener = Callable[[np.ndarray, float], None]
+
+_DECODED_AHEAD = 4
 _SWITCH_INTERVAL_S = 2e-4
 _MOST_RETRACED = 300  # Frames, held as JPEG.
 _WORTH_RETRACING_S = 0.5
+_FREE_GAPS, _ONE_MORE_GAP_EVERY_S = 4, 4.0  # In a crowd somebody is always hidden.
 
 
 def first_pass(
-    footage: Footage,
+    footage: Thinned,
     size: tuple[int, int],
     follower: Follower,
     background: CameraWatcher,
     progress: bool,
-    on_frame: Callable[[np.ndarray, float], None] | None,
+    on_frame: FrameListener | None,
 ) -> None:
-    """Shows every frame to the follower and the background, which see just what they would on one thread."""
+    """Decoding, the background and each person have a thread. They keep in step, and give what one thread would."""
     times = footage.clock.frame_times
-    repeats = np.bincount(footage.clock.nearest_frames, minlength=len(times))
-
-    def follow(index: int, image: Pyramid, is_cut: Future[bool]) -> list[np.ndarray]:
-        follower.step(times[index], image, new_shot=is_cut.result)
-        return follower.boxes()
-
     bar = tqdm(total=len(times), desc="Finding people", unit="frame", leave=False, disable=not progress)
-    with _sharing_the_cores(), bar, ThreadPoolExecutor(1) as detecting, _decoded_ahead(footage.images(size)) as images:
+    with bar, _sharing_the_cores(), ThreadPoolExecutor(MAX_AT_ONCE) as readers, ThreadPoolExecutor(1) as following:
+
+        def follow(index: int, image: Pyramid, is_cut: Future[bool]) -> list[np.ndarray]:
+            follower.step(times[index], image, new_shot=is_cut.result, helpers=readers)
+            return follower.boxes()
+
         boxes: deque[Future[list[np.ndarray]]] = deque()
-        for index, image in enumerate(images):
-            pyramid, is_cut = Pyramid(image), Future[bool]()
-            try:
-                boxes.append(detecting.submit(follow, index, pyramid, is_cut))
-                if index:
-                    background.avoid(index - 1, boxes.popleft().result())
-                is_cut.set_result(background.step(index, pyramid))
-            finally:
-                is_cut.cancel()  # After an error, the detector's thread must not wait for ever.
-            if on_frame is not None:
-                for _ in range(repeats[index]):
-                    on_frame(image, footage.clock.fps)
-            bar.update()
+        with _decoded_ahead(footage, size, on_frame) as images:
+            for index, image in enumerate(images):
+                pyramid, is_cut = Pyramid(image), Future[bool]()
+                try:
+                    boxes.append(following.submit(follow, index, pyramid, is_cut))
+                    if index:
+                        background.avoid(index - 1, boxes.popleft().result())
+                    is_cut.set_result(background.step(index, pyramid))
+                finally:
+                    is_cut.cancel()  # After an error, the follower's thread must not wait for ever.
+                bar.update()
         background.avoid(len(times) - 1, boxes.pop().result())
 
 
-def second_pass(footage: Footage, size: tuple[int, int], follower: Follower, cuts: list[int]) -> None:
+def retrace(footage: Thinned, size: tuple[int, int], follower: Follower, cuts: list[int]) -> None:
     """Follows backwards those who were in view long before they were noticed. Usually nobody was, and this is free."""
     times = footage.clock.frame_times
     late = [
         tracklet
         for tracklet in follower.tracklets
         if tracklet.goes_further_back
-        and tracklet.start not in (0, *cuts)
         and times[tracklet.stop - 1] - times[tracklet.start] >= _WORTH_RETRACING_S
         and is_credible(tracklet)
     ]
-    if not late:
+    spans = [range(max(0, t.start - _MOST_RETRACED, *(cut for cut in cuts if cut <= t.start)), t.start) for t in late]
+    for number, pictures in _revisited(footage, size, spans):
+        follower.trace_back(late[number], reversed(pictures))
+
+
+def search_gaps(
+    footage: Thinned,
+    size: tuple[int, int],
+    detector: BlazePose,
+    people: list[Person],
+    tracklets: list[Tracklet],
+    cuts: list[int],
+) -> None:
+    """Gives people their `glimpses`, the most prominent first. `tracklets` is everything that was followed."""
+    times = footage.clock.frame_times
+    gaps = [gap for person in people for gap in find_gaps(person, times, cuts, size)]
+    gaps = gaps[: _FREE_GAPS + int(times[-1] / _ONE_MORE_GAP_EVERY_S)]
+    for number, pictures in _revisited(footage, size, [gap.frames for gap in gaps]):
+        search = GapSearch(gaps[number], pictures, times, detector, tracklets)
+        gaps[number].person.glimpses |= search.sightings()
+
+
+def _revisited(footage: Thinned, size: tuple[int, int], spans: Sequence[range]) -> Iterator[tuple[int, Pictures]]:
+    """The number of each span that has frames, with their pictures, in one pass."""
+    frames = sorted({frame for span in spans for frame in span})
+    if not frames:
         return
-    starts = np.array([tracklet.start for tracklet in late])
-    earlier: deque[np.ndarray] = deque(maxlen=_MOST_RETRACED)
+    stops = np.array([span.stop if span else -1 for span in spans])
+    held: deque[np.ndarray] = deque(maxlen=max(map(len, spans)))
     with _sharing_the_cores():
-        for index, image in enumerate(islice(footage.images(size), starts.max())):
-            if index in cuts:
-                earlier.clear()
-            if ((starts > index) & (starts <= index + _MOST_RETRACED)).any():
-                earlier.append(cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 90])[1])
-            for due in np.flatnonzero(starts == index + 1).tolist():
-                follower.trace_back(late[due], map(_unpacked, reversed(earlier)))
-
-
-def _unpacked(jpeg: np.ndarray) -> Pyramid:
-    return Pyramid(np.asarray(cv2.imdecode(jpeg, cv2.IMREAD_COLOR)))
+        for frame, image in zip(frames, footage.images(size, frames), strict=False):
+            held.append(Pictures.packed(image))
+            for number in np.flatnonzero(stops == frame + 1).tolist():
+                yield number, Pictures(list(held)[-len(spans[number]) :])
 
 
 @contextmanager
-def _decoded_ahead(images: Iterator[np.ndarray]) -> Iterator[Iterator[np.ndarray]]:
-    """The same images, made a few ahead on a thread of their own."""
+def _decoded_ahead(
+    footage: Thinned, size: tuple[int, int], on_frame: FrameListener | None
+) -> Iterator[Iterator[np.ndarray]]:
+    """The images, made a few ahead on a thread of their own. `on_frame` sees every row's, on the caller's thread."""
+    clock = footage.whole.clock
+    rows_of_frame = np.bincount(clock.nearest_frames, minlength=len(clock.frame_times))
+    is_kept = np.isin(np.arange(len(rows_of_frame)), footage.frames)
+    frames = footage.frames.tolist() if on_frame is None else range(len(is_kept))
+    images = footage.whole.images(size, frames)
     with ThreadPoolExecutor(1) as decoding:
 
         def taken() -> Iterator[np.ndarray]:
             coming = deque(decoding.submit(next, images, None) for _ in range(_DECODED_AHEAD))
-            while (image := coming.popleft().result()) is not None:
+            for frame in frames:
+                image = coming.popleft().result()
+                assert image is not None
                 coming.append(decoding.submit(next, images, None))
-                yield image
+                if is_kept[frame]:
+                    yield image
+                if on_frame is not None:
+                    for _ in range(rows_of_frame[frame]):
+                        on_frame(image, clock.fps)
 
         yield taken()
 

@@ -11,6 +11,8 @@ from dnd.video.blazepose import LANDMARK_NAMES, Crop, Sighting
 from dnd_data.names import LIMB_NAMES
 
 LIMBS = [LANDMARK_NAMES.index(name) for name in LIMB_NAMES]
+LIKELY, SURE = 0.9, 0.985
+"""Of the detector's presence."""
 _BUST = [LANDMARK_NAMES.index(name) for name in ("nose", "left_ear", "right_ear", "left_shoulder", "right_shoulder")]
 _SAME_BODY = 0.06  # Between two sightings' joints, as a share of the crop's side.
 _CHANGED_CLOTHES = 17.0

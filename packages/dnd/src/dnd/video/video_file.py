@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -75,9 +75,18 @@ class VideoFile:
         self.size = (height, width) if self._quarter_turns % 2 else (width, height)
         check_resolution(path, *self.size)
 
-    def images(self, size: tuple[int, int]) -> Iterator[np.ndarray]:
-        width, height = size[::-1] if self._quarter_turns % 2 else size
-        converter, done, total = _Converter(width, height), 0, len(self.clock.frame_times)
+    def images(self, size: tuple[int, int], frames: Sequence[int] | None = None) -> Iterator[np.ndarray]:
+        converter = _Converter(*(size[::-1] if self._quarter_turns % 2 else size))
+        wanted, converted = None if frames is None else set(frames), None
+        for index, frame in enumerate(self._decoded()):
+            if wanted is None or index in wanted:
+                if frame is not converted:
+                    converted, image = frame, self._upright(converter.to_rgb(frame))
+                yield image
+
+    def _decoded(self) -> Iterator[av.VideoFrame]:
+        """One for each of the clock's frames."""
+        done, total = 0, len(self.clock.frame_times)
         with self._opened() as (container, stream):
             # On other cores, decoding then runs beside the detector.
             stream.codec_context.thread_type, stream.codec_context.thread_count = "AUTO", _DECODING_THREADS
@@ -88,15 +97,14 @@ class VideoFile:
                     continue
                 if index - done > max(_MISSING_END_S * self.clock.fps, 3):
                     break
-                image = self._upright(converter.to_rgb(frame))
                 # A stream that was cut without re-encoding has a few frames that cannot be decoded.
                 for _ in range(index + 1 - done):
-                    yield image
-                done = index + 1
+                    yield frame
+                done, last = index + 1, frame
         if done == 0 or total - done > 2:
             raise InputError(self.path, f"it is damaged at {self.clock.frame_times[done]:.1f} s", _COPY_AGAIN)
         for _ in range(total - done):
-            yield image
+            yield last
 
     def _upright(self, image: np.ndarray) -> np.ndarray:
         if self._is_mirrored:
