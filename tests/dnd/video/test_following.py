@@ -29,7 +29,9 @@ class StandIn:
         x = min(cut.__self__.places.values(), key=lambda x: abs(x - crop.x), default=np.inf)
         if abs(x - crop.x) > 0.4 * SIDE:
             return None
-        return Sighting(FIGURE + np.array([x, 120]), np.zeros((33, 3)), np.ones(33), 1.0, Crop(x, 120, SIDE))
+        return Sighting(
+            FIGURE + np.array([x, 120]), np.zeros((33, 3)), np.ones(33), np.ones(33), 1.0, Crop(x, 120, SIDE)
+        )
 
 
 def follow(scene, seconds, cuts=(), faces_from_s=0.0):

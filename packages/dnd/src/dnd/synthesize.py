@@ -164,8 +164,8 @@ def _crop_around(points: np.ndarray, lens: Lens) -> Crop:
 
 
 def _detect(images: Iterator[np.ndarray], true_crops: list[Crop], detector: BlazePose) -> np.ndarray:
-    """(T, 33, 6), read plain and mirrored in turns as a video's are; NaN where the detector sees nobody."""
-    landmarks, sighting = np.full((len(true_crops), 33, 6), np.nan, np.float32), None
+    """(T, 33, 7), read plain and mirrored in turns as a video's are; NaN where the detector sees nobody."""
+    landmarks, sighting = np.full((len(true_crops), 33, 7), np.nan, np.float32), None
     for index, (image, true_crop) in enumerate(zip(images, true_crops, strict=True)):
         cut = Pyramid(image).cut
         if sighting := sighting or detector.follow(cut, true_crop):

@@ -107,14 +107,16 @@ class Sighting:
     """(33, 3), metres from the middle of the hips; x right, y down, z along the line of sight."""
     visibility: np.ndarray
     """(33,)"""
+    sharpness: np.ndarray
+    """(33,), the peak of each landmark's heatmap: about 0.8 where the picture shows it, and 0.4 where it is guessed."""
     presence: float
     crop: Crop
     """Where to look for this person next."""
 
     @property
     def landmarks(self) -> np.ndarray:
-        """(33, 6): pixels, shape and visibility."""
-        return np.column_stack([self.pixels, self.shape, self.visibility]).astype(np.float32)
+        """(33, 7): pixels, shape, visibility and sharpness."""
+        return np.column_stack([self.pixels, self.shape, self.visibility, self.sharpness]).astype(np.float32)
 
 
 class BlazePose:
@@ -175,7 +177,8 @@ class BlazePose:
         cos, sin = math.cos(crop.angle), math.sin(crop.angle)
         upright = shape[order] @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
         following = Crop.around(*pixels[_LANDMARKS : _LANDMARKS + 2])
-        return Sighting(pixels[order], upright, expit(values[order, 3]), float(presence[0]), following)
+        visibility, sharpness = expit(values[order, 3]), expit(heatmaps.max(0).max(0)[order])
+        return Sighting(pixels[order], upright, visibility, sharpness, float(presence[0]), following)
 
 
 class _Network:

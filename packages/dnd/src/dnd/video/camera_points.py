@@ -29,7 +29,7 @@ def pinhole(focal_px: float, width: float, height: float) -> np.ndarray:
 
 
 def metres_per_pixel(landmarks: np.ndarray) -> np.ndarray:
-    """(T,), at the person's distance, from the spread of `landmarks` (T, 33, 6) in space and in the picture."""
+    """(T,), at the person's distance, from the spread of `landmarks` (T, 33, 7) in space and in the picture."""
     spread = landmarks[..., :4].std(1)
     return spread[:, 2:].sum(1) / np.maximum(spread[:, :2].sum(1), 1e-6)
 

@@ -28,12 +28,12 @@ _GROUPS = (
 
 
 def merge_views(landmarks: np.ndarray) -> np.ndarray:
-    """The mean of both views for each of consecutive frames (T, 33, 6) that were read plain and mirrored in turns."""
+    """The mean of both views for each of consecutive frames (T, 33, 7) that were read plain and mirrored in turns."""
     if len(landmarks) < 3:
         return landmarks
     agreed = _agree_on_sides(landmarks)
     merged = agreed - _zigzag(agreed)
-    merged[..., 5] = merged[..., 5].clip(0, 1)
+    merged[..., 5:] = merged[..., 5:].clip(0, 1)
     return merged
 
 

@@ -28,7 +28,7 @@ class Tracklet:
 
     start: int
     landmarks: list[np.ndarray] = field(default_factory=list)
-    """(33, 6) for each frame: pixels, shape and visibility."""
+    """(33, 7) for each frame: as in `Sighting.landmarks`."""
     crops: list[Crop] = field(default_factory=list)
     colours: list[np.ndarray] = field(default_factory=list)
     presence: list[float] = field(default_factory=list)

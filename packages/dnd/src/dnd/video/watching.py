@@ -119,9 +119,9 @@ def _track(
 
 
 def _readings(person: Person, footage: Footage, breaks: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Landmarks (N, 33, 6) and presence (N,) for each frame of the file; NaN without the person."""
+    """Landmarks (N, 33, 7) and presence (N,) for each frame of the file; NaN without the person."""
     frames = len(footage.clock.frame_times)
-    landmarks, presence = np.full((frames, len(LANDMARK_NAMES), 6), np.nan, np.float32), np.full(frames, np.nan)
+    landmarks, presence = np.full((frames, len(LANDMARK_NAMES), 7), np.nan, np.float32), np.full(frames, np.nan)
     for tracklet in person.tracklets:
         landmarks[tracklet.start : tracklet.stop] = tracklet.landmarks
         presence[tracklet.start : tracklet.stop] = tracklet.presence
