@@ -1,7 +1,7 @@
 # Over mocap.yaml: the shipped model's last stage. The network grows to version 2, and learns the camera's travel,
 # stairs, seats and hands, legs alone, measured forces and its own errors.
 trainer:
-  max_epochs: 34
+  max_epochs: 42
 model:
   init_args:
     start_from: runs/mocap-refine/model.safetensors
@@ -10,7 +10,7 @@ model:
       dilations: [1, 2, 4, 8, 1, 2, 16]
     schedule:
       learning_rate: 1.2e-3
-      rollout_from_epoch: 33
+      rollout_from_epoch: 41
 data:
   init_args:
     other_supports: true
