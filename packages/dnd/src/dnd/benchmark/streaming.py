@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from dnd_data.records import KeypointTrack, Track
 _ROWS = (
     "time", "poses", "trans", "joints_world", "joints_camera", "com", "contact", "contact_points", "grf",
     "joint_torques", "residual", "camera_rotation", "camera_position", "observed", "reliable",
+    "foot_force_std", "leg_angle_std", "leg_moment_std",
 )  # fmt: skip
 
 
@@ -29,4 +31,6 @@ def streaming_estimator(checkpoint: Path | None) -> Estimator:
 def joined(answers: list[Motion | None]) -> Motion:
     """A stream's windows, laid end to end."""
     windows = [window for window in answers if window is not None]
-    return replace(windows[0], **{name: np.concatenate([getattr(w, name) for w in windows]) for name in _ROWS})  # type: ignore[arg-type]
+    names = [name for name in _ROWS if getattr(windows[0], name) is not None]
+    rows: dict[str, Any] = {name: np.concatenate([getattr(window, name) for window in windows]) for name in names}
+    return replace(windows[0], **rows)
