@@ -16,7 +16,7 @@ VARIANTS := no_ifc no_pct no_attention expected_contact accnet velnet no_planner
 # The shipped model's later stages: EXP=refine is EXP="mocap refine", whose folder the next stage starts from.
 NAMES := $(if $(filter refine supports,$(firstword $(EXP))),mocap) $(EXP)
 # A variant on its own is an ablation on the open motion capture.
-STACK := $(if $(filter $(VARIANTS),$(firstword $(EXP))),mocap ablation,$(if $(filter ablation,$(firstword $(EXP))),mocap)) $(NAMES)
+STACK := $(if $(filter $(VARIANTS),$(firstword $(EXP))),mocap supports ablation,$(if $(filter ablation,$(firstword $(EXP))),mocap supports)) $(NAMES)
 DATA ?= $(if $(filter mocap,$(firstword $(STACK))),$(MOCAP))
 SPACE := $(subst ,, )
 RUN ?= runs/$(subst $(SPACE),-,$(strip $(NAMES)))

@@ -78,6 +78,8 @@ class MocapData(pl.LightningDataModule):
         self.detector = DetectorErrors.load() if detector_errors else None
 
     def prepare_data(self) -> None:
+        if self.plates is not None and self._plates_folder() is None:
+            print(f"There is no folder {self.plates} beside the motion capture, so no measured force is learned.")
         for split in ("train", "validation"):
             self.takes(split)
 
@@ -105,7 +107,8 @@ class MocapData(pl.LightningDataModule):
         return load_takes(path)
 
     def _plates_folder(self) -> Path | None:
-        return None if self.plates is None else (self.root or Path()).parent / self.plates
+        folder = None if self.plates is None else (self.root or Path()).parent / self.plates
+        return folder if folder is not None and folder.is_dir() else None
 
     def _fingerprint(self, split: str) -> str:
         """Of all that decides what is prepared. Flat takes alone keep the name that they have always had."""
@@ -115,7 +118,8 @@ class MocapData(pl.LightningDataModule):
             for file in files
             if file.split == split
         ]
-        further = () if not self.other_supports and self.plates is None else (self.other_supports, self.plates)
+        plates = self.plates if self._plates_folder() else None
+        further = () if not self.other_supports and plates is None else (self.other_supports, plates)
         settings = (1, self.fps, self.body.name, self.variations, self.synthetic_takes, stamps, *further)
         return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 

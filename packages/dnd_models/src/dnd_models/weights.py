@@ -51,6 +51,7 @@ def copy_weights(path: str | Path, model: Model, prefix: str = "") -> None:
     """Give `model` those of a file's weights that it has too, and whose names start with `prefix`.
 
     A network of a later version starts out computing what the file's does: its further inputs and blocks are silent.
+    One of an earlier version goes without them.
     """
     own, (stored, description) = model.state_dict(), _read(path)
     state = {name: x for name, x in stored.items() if name.startswith(prefix) and name in own}
@@ -59,6 +60,8 @@ def copy_weights(path: str | Path, model: Model, prefix: str = "") -> None:
         state |= {
             name: 0 * x for name, x in own.items() if name.startswith(prefix) and ".mix." in name and name not in state
         }
+    elif _version(description) > model.architecture.version:
+        state = {name: _shrunk(name, x, own[name]) for name, x in state.items()}
     if not state or any(x.shape != own[name].shape for name, x in state.items()):
         raise InputError(path, "its weights are for another architecture", "Use the sizes that it was trained with")
     model.load_state_dict(state, strict=False)
@@ -75,6 +78,12 @@ def _grown(name: str, stored: Tensor, fresh: Tensor) -> Tensor:
     if ".heads." in name and stored.shape[1:] == fresh.shape[1:] and len(stored) < len(fresh):
         return torch.cat([stored, fresh[len(stored) :]])
     return stored
+
+
+def _shrunk(name: str, stored: Tensor, fresh: Tensor) -> Tensor:
+    if name.endswith("embed.weight"):
+        return stored[:, : fresh.shape[1]]
+    return stored[: len(fresh)] if ".heads." in name else stored
 
 
 def _read(name: str | Path | None) -> tuple[dict[str, Tensor], dict[str, str]]:

@@ -4,7 +4,6 @@ import argparse
 import json
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,39 +13,57 @@ from dnd.benchmark.plates import MOMENT_TRIAL
 from dnd.benchmark.plots import draw_forces, save
 from dnd.benchmark.scores import Estimator, estimator
 from dnd.benchmark.simulated import FPS, forces_in_body_weights, load_takes, score_takes
+from dnd.benchmark.terrain import warped_walks
 from dnd.benchmark.trials import Trial, load_trials, noisy_trial
 from dnd.exit_status import reports_input_errors
+from dnd_data import procedural
 from dnd_data.body import Body, load_body
+from dnd_data.corpus.gather import performed_take
 from dnd_data.errors import InputError
 from dnd_data.files.atomic import atomic_write
 from dnd_data.labels.takes import Take
 
-VARIANTS = ("no_ifc", "no_pct", "no_attention", "expected_contact", "accnet", "velnet", "no_planner", "no_force_labels")
-RUNS = {"full": ((), 0), **{name: ((name,), 0) for name in VARIANTS}, "full-seed-1": ((), 1), "full-seed-2": ((), 2)}
-FRAMES = 100
-PLATES = "Force error against plates (%)"
-COLUMNS = (
-    "MPJPE (mm)", "ACCEL (mm/frame²)", "W-MPJPE100 (mm)", "Foot sliding (mm/frame)", "Contact F1",
-    "Residual force (% of weight)", "Residual moment (N·m)", PLATES,
+VARIANTS = (
+    "no_rollout", "no_balance", "no_ifc", "no_pct", "no_attention", "expected_contact", "accnet", "velnet",
+    "no_planner", "no_force_labels",
 )  # fmt: skip
+RUNS = {"full": ((), 0), **{name: ((name,), 0) for name in VARIANTS}, "full-seed-1": ((), 1), "full-seed-2": ((), 2)}
+FRAMES, MOST_TAKES, SEATED_TAKES = 100, 24, 6
+HARD_SHAKE = 5.0  # Times the scoring camera's.
+PLATES = "Force error against plates (%)"
+_LABELS = "Force error against the labels (%)"
+_EVERYWHERE = ("MPJPE (mm)", "W-MPJPE100 (mm)", "Foot sliding (mm/frame)", "Residual moment (N·m)")
+TABLES = {
+    "Flat ground": (*_EVERYWHERE, "ACCEL (mm/frame²)", "Residual force (% of weight)", PLATES),
+    "A hard-shaken camera": (*_EVERYWHERE, _LABELS),
+    "Stairs, ramps and seats": (*_EVERYWHERE, _LABELS),
+}
+
+_SCORES = "tables.json"
+
+Table = dict[str, dict[str, float]]
 
 
 def train(name: str, mocap: Path, folder: Path, overrides: list[str]) -> None:
     variants, seed = RUNS[name]
-    configs = [f"--config=experiments/{config}.yaml" for config in ("base", "mocap", "ablation", *variants)]
+    configs = [f"--config=experiments/{config}.yaml" for config in ("base", "mocap", "supports", "ablation", *variants)]
     settings = [f"--seed_everything={seed}", f"--data.seed={seed}", f"--data.root={mocap}"]
     command = [sys.executable, "-m", "dnd.train", "fit", *configs, *settings, f"--trainer.default_root_dir={folder}"]
     if subprocess.run([*command, *overrides], check=False).returncode:
         raise InputError(folder, "its training failed", "Mend what it printed above, and run this again to resume")
 
 
-def score(takes: list[Take], trials: list[Trial], body: Body, run: Estimator) -> dict[str, float]:
-    """On the start of each take and on every plate trial, all noisy and from the hand-held camera."""
-    scores = score_takes(takes, body, run, "Scoring", brief=True)
+def score(flat: list[Take], supported: list[Take], trials: list[Trial], body: Body, run: Estimator) -> Table:
+    """By the titles and columns of `TABLES`. All input is noisy, and from the hand-held camera."""
+    inputs = ((flat, 1.0), (flat[::2], HARD_SHAKE), (supported, 1.0))
+    tables = [
+        score_takes(takes, body, run, title, brief=True, shake=shake)
+        for title, (takes, shake) in zip(TABLES, inputs, strict=True)
+    ]
     for index, trial in enumerate(trials):
         track = noisy_trial(trial, np.random.default_rng([index, 0]))[0]
-        scores.add(PLATES, trial.error(forces_in_body_weights(run(track, trial.mass)), FPS))
-    return {measure: scores.summary()[measure]["model"] for measure in COLUMNS}
+        tables[0].add(PLATES, trial.error(forces_in_body_weights(run(track, trial.mass)), FPS))
+    return {each.title: {name: each.summary()[name]["model"] for name in TABLES[each.title]} for each in tables}
 
 
 def plot_contact_sampling(walk: Trial, body: Body, out: Path) -> None:
@@ -60,27 +77,33 @@ def plot_contact_sampling(walk: Trial, body: Body, out: Path) -> None:
 def compare(names: list[str], mocap: Path, out: Path, overrides: list[str]) -> None:
     """A run that has its scores is not repeated, so several processes can share the work."""
     body = load_body()
-    takes, trials = (
-        [_start(take) for take in load_takes(mocap, "test", body)],
-        load_trials(mocap.parent / "forceplate", body),
-    )
+    flat, supported = _scored_takes(mocap, body)
+    trials = load_trials(mocap.parent / "forceplate", body)
     for name in names:
-        if not (out / name / "scores.json").is_file():
+        if not (out / name / _SCORES).is_file():
             train(name, mocap, out / name, overrides)
-            scores = score(takes, trials, body, estimator(out / name / "model.safetensors", body))
-            with atomic_write(out / name / "scores.json") as scratch:
+            scores = score(flat, supported, trials, body, estimator(out / name / "model.safetensors", body))
+            with atomic_write(out / name / _SCORES) as scratch:
                 scratch.write_text(json.dumps(scores, indent=1))
-    done = [name for name in RUNS if (out / name / "scores.json").is_file()]
-    print(f"\n| Run | {' | '.join(COLUMNS)} |\n|{'---|' * (len(COLUMNS) + 1)}")
-    for name in done:
-        scores = json.loads((out / name / "scores.json").read_text())
-        print(f"| `{name}` | {' | '.join(f'{scores[measure]:.3g}' for measure in COLUMNS)} |")
+    done = {name: json.loads(file.read_text()) for name in RUNS if (file := out / name / _SCORES).is_file()}
+    for title, columns in TABLES.items():
+        print(f"\n{title}\n\n| Run | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 1)}")
+        for name, scores in done.items():
+            print(f"| `{name}` | {' | '.join(f'{scores[title][measure]:.3g}' for measure in columns)} |")
     if {"full", "expected_contact"} <= set(done):
         plot_contact_sampling(next(trial for trial in trials if trial.name == MOMENT_TRIAL), body, out)
 
 
-def _start(take: Take) -> Take:
-    return replace(take, **{key: getattr(take, key)[:FRAMES] for key in ("rotations", "pelvis", "contact", "force")})
+def _scored_takes(mocap: Path, body: Body) -> tuple[list[Take], list[Take]]:
+    """The starts of test people's takes; and their walks on steps and ramps, with procedural sitting."""
+    takes, rng = load_takes(mocap, "test", body), np.random.default_rng(0)
+    seated = [
+        performed_take(procedural.sit(body, rng.standard_normal(10), rng, seconds=6.0, fps=FPS), body, "seat")
+        for _ in range(SEATED_TAKES)
+    ]
+    flat, warped = takes[:: max(1, len(takes) // MOST_TAKES)], warped_walks(takes, body)[::2]
+    flat, warped = ([take.window(0, min(len(take), FRAMES)) for take in each] for each in (flat, warped))
+    return flat, warped + seated
 
 
 @reports_input_errors

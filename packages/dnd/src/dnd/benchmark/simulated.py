@@ -40,21 +40,25 @@ def given_keypoints(take: Take, body: Body) -> np.ndarray:
     return np.where(_GIVEN[:, None], points.numpy(), np.nan)
 
 
-def film_keypoints(points_world: np.ndarray, rng: np.random.Generator) -> tuple[KeypointTrack, CameraPath]:
+def film_keypoints(
+    points_world: np.ndarray, rng: np.random.Generator, shake: float = 1.0
+) -> tuple[KeypointTrack, CameraPath]:
     """The scoring camera's noisy view of keypoints (T, K, 3) at 30 Hz, with the camera's rotation."""
-    camera = scoring_camera(points_world[None, :, :2].mean(2), rng)
+    camera = scoring_camera(points_world[None, :, :2].mean(2), rng, shake=shake)
     noisy = scoring_noise(to_camera(points_world[None], camera), rng)[0]
     rotation = camera.rotation[0]
     return KeypointTrack(source="simulated", fps=FPS, points=noisy, camera_rotation=rotation[0].T @ rotation), camera
 
 
-def score_takes(takes: list[Take], body: Body, run: Estimator, title: str, brief: bool = False) -> Scores:
+def score_takes(
+    takes: list[Take], body: Body, run: Estimator, title: str, brief: bool = False, shake: float = 1.0
+) -> Scores:
     """`brief` leaves out the runs on clean input, and with less or more known of the camera."""
     scores = Scores(title)
     for index, take in enumerate(tqdm(takes, desc=title, leave=False, disable=None)):
         joints = pose_joints(body.rest_joints(take.betas), take.rotations, take.pelvis)[1].double()
         points = given_keypoints(take, body)
-        track, camera = film_keypoints(points, np.random.default_rng(index))
+        track, camera = film_keypoints(points, np.random.default_rng(index), shake)
         motion = run(track, None)
         _score_pose(scores, motion, track, torch.from_numpy(to_camera(joints[None].numpy(), camera)[0][:, _LIMBS]))
         _score_world(scores, motion, joints, camera)

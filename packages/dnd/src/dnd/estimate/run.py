@@ -19,7 +19,7 @@ from dnd.estimate.impacts import with_impacts
 from dnd.estimate.reliability import Doubts, contradictions, judged
 from dnd.estimate.rows import Rows
 from dnd.estimate.shape import measure_shape, to_stature
-from dnd.estimate.stretches import SHORTEST_STRETCH_S, Stretch, find_stretches, prepare
+from dnd.estimate.stretches import SHORTEST_STRETCH_S, Stretch, find_stretches, never_seen, prepare
 from dnd.estimate.survey import Survey, survey
 from dnd.estimate.world import Placement, World, with_still_camera
 from dnd.options import Load
@@ -244,6 +244,8 @@ def _finish(person: _Person, parts: list[_Simulated], world: World, setting: _Se
         motion = with_bands(motion, spread)
     if (scene := world.scene_points()) is not None:
         motion = replace(motion, scene_points=scene[0] + lift, scene_colours=scene[1])
+    if never_seen(track) and not setting.model.network.is_extended:
+        doubts["these weights cannot infer limbs that are never seen"] = np.ones(frames, bool)
     motion = judged(motion, track, floor, doubts)
     notices = (*track.notices, *motion.notices, *_assumptions(person, parts, setting))
     return replace(motion, intrinsics=track.intrinsics, notices=notices)
@@ -263,6 +265,8 @@ def _under_shared_camera(part: _Simulated, world: World) -> Rows:
 
 def _assumptions(person: _Person, parts: list[_Simulated], setting: _Setting) -> list[str]:
     notices = []
+    if missing := never_seen(person.track):
+        notices.append(f"Never saw the {', '.join(missing)}: they are inferred, and the error bands are wider.")
     if sum(part.unmeasured_m for part in parts) > 1.0:
         notices.append("Nothing measured the camera's travel, so the distance walked comes from the strides alone.")
     if setting.mass is None and person.track.mass is not None:

@@ -52,6 +52,14 @@ def seen_points(track: KeypointTrack) -> np.ndarray:
     return seen
 
 
+def never_seen(track: Track) -> list[str]:
+    """The kinds of limb joint, such as "wrists", of which one or both are missing throughout."""
+    if isinstance(track, PoseTrack):
+        return []
+    missing = ~seen_points(track)[:, : len(LIMB_NAMES)].any(0)
+    return list(dict.fromkeys(f"{name.partition('_')[2]}s" for name in np.array(LIMB_NAMES)[missing]))
+
+
 def observed_rows(track: Track) -> np.ndarray:
     """(T,), where the person was seen."""
     if isinstance(track, PoseTrack):

@@ -28,11 +28,11 @@ def look_at(position: np.ndarray, target: np.ndarray) -> np.ndarray:
     return np.stack([right, np.cross(forward, right), forward], axis=-1)
 
 
-def scoring_camera(pelvis: np.ndarray, rng: np.random.Generator, fps: float = 30.0) -> CameraPath:
+def scoring_camera(pelvis: np.ndarray, rng: np.random.Generator, fps: float = 30.0, shake: float = 1.0) -> CameraPath:
     """The one hand-held camera on which accuracy is reported, for pelvis paths (B, T, 3) in a z-up world."""
     ones = np.ones((len(pelvis), 1))
     distance, height = rng.uniform(3.0, 4.5, ones.shape), rng.uniform(0.2, 0.8, ones.shape)
-    return _follow(pelvis, rng, fps, distance, height, circling=ones, shake=ones, lag=15.0)
+    return _follow(pelvis, rng, fps, distance, height, circling=ones, shake=shake * ones, lag=15.0)
 
 
 def random_camera(

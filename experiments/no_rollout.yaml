@@ -1,0 +1,5 @@
+# No rollout: the result is the balanced plan itself.
+model:
+  init_args:
+    method:
+      rollout: false
