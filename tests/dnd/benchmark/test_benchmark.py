@@ -43,9 +43,9 @@ def test_the_shipped_recipe_trains_through_both_stages_and_is_scored(mocap, tmp_
         "trainer.default_root_dir": tmp_path, "trainer.max_epochs": 2, "trainer.logger": "false",
         "model.schedule.rollout_from_epoch": 1, "data.root": mocap, "data.cache": tmp_path, "data.variations": 1,
         "data.synthetic_takes": 1, "data.steps_per_epoch": 1, "data.validation_steps": 1, "data.batch_frames": 16,
-        "data.windows": [8],
+        "data.windows": [8], "model.start_from": "shipped",
     }  # fmt: skip
-    configs = [f"--config={EXPERIMENTS / name}.yaml" for name in ("base", "mocap")]
+    configs = [f"--config={EXPERIMENTS / name}.yaml" for name in ("base", "mocap", "supports")]
     assert train.main(["fit", *configs, *(f"--{key}={value}" for key, value in settings.items())]) == 0
     assert load_model(tmp_path / "last.ckpt").architecture == load_model().architecture
 

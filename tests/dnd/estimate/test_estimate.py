@@ -1,64 +1,21 @@
 """The shipped model, from keypoints and poses to a file that obeys physics, offline and online."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 import torch
 from scipy.spatial.transform import Rotation
+from support.estimated import MASS, acted, assert_physical, filmed, in_world, run, weights
 from support.independent_physics import G, against_pinocchio, newton_error
 
 import dnd
 from dnd.benchmark.simulated import film_keypoints
 from dnd.benchmark.streaming import joined
-from dnd.estimate import estimate
-from dnd_data import procedural
-from dnd_data.body import load_body
-from dnd_data.body.points import body_keypoints
 from dnd_data.names import KEYPOINT_NAMES, LIMB_JOINTS
 from dnd_data.records import KeypointTrack
 from dnd_data.simulate.cameras import look_at
 from dnd_models.training import metrics
-
-MASS = 70.0
-body = cache(load_body)
-
-
-@cache
-def acted(activity, seconds, fps=30.0):
-    """A procedural motion, and its keypoints (T, K, 3) in the world."""
-    track = getattr(procedural, activity)(body(), np.zeros(10), np.random.default_rng(1234), seconds=seconds, fps=fps)
-    tensors = (torch.from_numpy(x).double() for x in (track.betas, track.rotations, track.pelvis))
-    return track, body_keypoints(body(), *tensors).numpy()
-
-
-def filmed(activity, seconds):
-    return film_keypoints(acted(activity, seconds)[1], np.random.default_rng(0))[0]
-
-
-def run(track):
-    return estimate(track, body=body(), mass=MASS)
-
-
-def in_world(points, fps=30.0):
-    return KeypointTrack(source="markers", fps=fps, frame="world", points=points)
-
-
-def weights(motion):
-    return motion.grf[..., 2].sum(1) / (MASS * G)
-
-
-def assert_physical(motion, unexplained=0.06):
-    """`unexplained` bounds the mean moment that nothing gives, in N·m/kg."""
-    assert newton_error(motion) < 1e-6
-    torques, moment, com, residual = against_pinocchio(motion)
-    assert torques < 0.01
-    assert moment < 0.1
-    assert com < 1e-6
-    assert residual / motion.mass < unexplained
-    assert motion.grf[:, :4, 2].min() >= 0
-    assert np.linalg.norm(motion.residual[:, :3], axis=-1).mean() < 0.05 * MASS * G
 
 
 @pytest.fixture(scope="module")
@@ -119,11 +76,11 @@ def test_unseen_feet_are_unreliable_and_say_so():
     assert any("feet were not seen" in notice for notice in motion.notices)
 
 
-def test_a_person_who_sits_on_something_is_unreliable():
+def test_a_person_who_leans_on_something_unseen_is_unreliable():
     track = acted("stand", 4.0)[0]
     rotations = track.rotations.copy()
-    quarter = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
-    rotations[:, [1, 2]], rotations[:, [4, 5]] = quarter.T, quarter
+    facing = rotations[0, 0] @ [1.0, 0.0, 0.0]
+    rotations[:, 0] = Rotation.from_rotvec(-0.4 * facing).as_matrix() @ rotations[:, 0]
     motion = run(replace(track, rotations=rotations))
     assert motion.reliable.mean() < 0.1
     assert any("moments do not balance" in notice for notice in motion.notices)
