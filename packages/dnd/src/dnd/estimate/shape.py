@@ -51,7 +51,7 @@ def measure_shape(stretches: list[Stretch], lifter: Lifter, body: Body) -> Tenso
             wanted -= len(limbs[-1])
     joints = limbs[0].new_full((sum(map(len, limbs)), 24, 3), torch.nan)
     joints[:, list(LIMB_JOINTS)] = torch.cat(limbs)
-    return body.fit_betas(joints)
+    return body.fit_betas(joints, from_detector=bool(given.from_detector))
 
 
 def _start(record: Record, frames: int) -> Record:

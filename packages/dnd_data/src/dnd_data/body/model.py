@@ -11,7 +11,7 @@ from torch import Tensor
 from dnd_data.body.inertia import inertia_basis
 from dnd_data.body.landmarks import landmark_bases
 from dnd_data.body.posing import pose_joints
-from dnd_data.body.proportions import fit_lengths, measure_lengths
+from dnd_data.body.proportions import fit_lengths, measure_lengths, towards_usual
 from dnd_data.names import PARENTS
 
 STANDARD_MASS = 75.0  # kg, of the mean shape
@@ -119,13 +119,15 @@ class Body:
         weights = _like(self._weights, rotations)
         return ((weights @ turns.flatten(-2)).unflatten(-1, (3, 3)) * rest[..., None, :]).sum(-1) + weights @ shifts
 
-    def fit_betas(self, joints: Tensor | np.ndarray) -> Tensor:
+    def fit_betas(self, joints: Tensor | np.ndarray, from_detector: bool = False) -> Tensor:
         """(10,): the likeliest shape with the limb, trunk, hip and shoulder lengths of `joints` (T, 24, 3).
 
-        Only the twelve limb joints are read. They may be NaN. The result has no gradient.
+        Only the twelve limb joints are read. They may be NaN. The result has no gradient. Proportions that come
+        `from_detector` are drawn towards the usual ones.
         """
         joints = torch.as_tensor(joints).detach()
         lengths = measure_lengths(joints.double().cpu().numpy())
+        lengths = towards_usual(lengths) if from_detector else lengths
         return _like(fit_lengths(self._joints, lengths, self._length_tolerance), joints)
 
     def with_height(self, betas: Tensor, height_m: Tensor | float) -> Tensor:

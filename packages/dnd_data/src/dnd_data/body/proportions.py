@@ -5,6 +5,10 @@ import numpy as np
 from dnd_data.names import JOINT_NAMES
 
 LENGTH_NAMES = ("thigh", "shank", "trunk", "hip_width", "shoulder_width", "upper_arm", "forearm")
+# Between anatomical joint centres, in metres: the mean of the 14 adults in the force plates' training split, each
+# scaled to one stature. People differ from it by about the first deviation, and a detector errs by about the second.
+USUAL_LENGTHS = np.array([0.427, 0.399, 0.486, 0.182, 0.383, 0.292, 0.252])
+BETWEEN_PEOPLE_M, DETECTOR_ERROR_M = 0.018, 0.03
 
 
 def _spans() -> np.ndarray:
@@ -31,6 +35,13 @@ def measure_lengths(joints: np.ndarray) -> np.ndarray:
         if medians:
             lengths[index] = np.mean(medians)
     return lengths
+
+
+def towards_usual(lengths: np.ndarray) -> np.ndarray:
+    """The likeliest lengths (7,) of somebody in whom a detector saw these. Legs and trunk together keep theirs."""
+    stature = np.isfinite(lengths) & (np.arange(len(lengths)) < 3)
+    usual = USUAL_LENGTHS * (lengths[stature].sum() / USUAL_LENGTHS[stature].sum() if stature.any() else 1.0)
+    return usual + (lengths - usual) * BETWEEN_PEOPLE_M**2 / (BETWEEN_PEOPLE_M**2 + DETECTOR_ERROR_M**2)
 
 
 def fit_lengths(joint_basis: np.ndarray, lengths: np.ndarray, tolerance: float) -> np.ndarray:
