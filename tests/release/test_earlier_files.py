@@ -48,8 +48,9 @@ def test_weights_load_whole_and_give_the_same_poses(release, name, tmp_path):
         main(["run", str(release / "walk.npz"), "--out", str(tmp_path), "--no-report", "--checkpoint", str(file)]) == 0
     )
     then, now = np.load(release / "run" / "poses.npy"), dnd.load(tmp_path).poses
-    then, now = (Rotation.from_rotvec(poses[:, 1:].reshape(-1, 3)) for poses in (then, now))
-    assert np.degrees((then.inv() * now).magnitude().mean()) < 2.0  # The physics after the networks may improve.
+    then, now = (Rotation.from_rotvec(poses[:, 12:].reshape(-1, 3)) for poses in (then, now))
+    # Above the waist. The physics after the networks moves the legs, and may improve.
+    assert np.degrees((then.inv() * now).magnitude().mean()) < 2.0
 
 
 def test_a_run_resumes(release, tmp_path, monkeypatch, capsys):

@@ -83,6 +83,17 @@ def test_a_network_grown_to_version_2_starts_out_as_it_was(tmp_path):
     torch.testing.assert_close(after.contact[..., :4], before.contact)
 
 
+def test_an_experiment_of_version_1_can_start_from_weights_of_version_2(tmp_path):
+    new = tiny_module(version=2)
+    for weight in new.parameters():
+        weight.data += 0.02 * torch.randn_like(weight)
+    save_weights(new.model, "free", tmp_path / "new.safetensors")
+    old, given = DnD(TINY, start_from=str(tmp_path / "new.safetensors")), batch()
+    given["told_travel"] *= 0  # Version 1 does not read it.
+    before, after = (module.eval()(given).plan for module in (new, old))
+    torch.testing.assert_close(after.contact, before.contact[..., :4], atol=1e-3, rtol=0)
+
+
 def test_the_shipped_weights_are_small():
     assert SHIPPED.stat().st_size < 20e6
 

@@ -14,7 +14,7 @@ from dnd.benchmark.plates import score_plates
 from dnd.benchmark.plots import plot_against_plates
 from dnd.benchmark.rendered import render_walks, score_walks
 from dnd.benchmark.scores import Estimator, Scores, estimator
-from dnd.benchmark.simulated import load_takes, score_takes
+from dnd.benchmark.simulated import read_split, score_takes
 from dnd.benchmark.streaming import streaming_estimator
 from dnd.benchmark.supports import score_supports
 from dnd.benchmark.terrain import score_level_walk, score_terrain
@@ -52,7 +52,7 @@ class _Bench:
 
     @cached_property
     def takes(self) -> list[Take]:
-        return load_takes(self.mocap, self.split, self.body)
+        return read_split(self.mocap, self.split, self.body)
 
     @cached_property
     def trials(self) -> list[Trial]:

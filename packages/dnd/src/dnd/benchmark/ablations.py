@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from dnd.benchmark.plates import MOMENT_TRIAL
 from dnd.benchmark.plots import draw_forces, save
 from dnd.benchmark.scores import Estimator, estimator
-from dnd.benchmark.simulated import FPS, forces_in_body_weights, load_takes, score_takes
+from dnd.benchmark.simulated import FPS, forces_in_body_weights, read_split, score_takes
 from dnd.benchmark.terrain import warped_walks
 from dnd.benchmark.trials import Trial, load_trials, noisy_trial
 from dnd.exit_status import reports_input_errors
@@ -96,7 +96,7 @@ def compare(names: list[str], mocap: Path, out: Path, overrides: list[str]) -> N
 
 def _scored_takes(mocap: Path, body: Body) -> tuple[list[Take], list[Take]]:
     """The starts of test people's takes; and their walks on steps and ramps, with procedural sitting."""
-    takes, rng = load_takes(mocap, "test", body), np.random.default_rng(0)
+    takes, rng = read_split(mocap, "test", body), np.random.default_rng(0)
     seated = [
         performed_take(procedural.sit(body, rng.standard_normal(10), rng, seconds=6.0, fps=FPS), body, "seat")
         for _ in range(SEATED_TAKES)

@@ -27,7 +27,7 @@ _LIMBS, _FEET = list(LIMB_JOINTS), [7, 8, 10, 11]
 _GIVEN = np.isin(KEYPOINT_NAMES, [*LIMB_NAMES, "left_foot", "right_foot"])
 
 
-def load_takes(folder: Path, split: str, body: Body) -> list[Take]:
+def read_split(folder: Path, split: str, body: Body) -> list[Take]:
     files = [file for file in list_mocap(folder) if file.split == split]
     if not files:
         raise InputError(folder, f"no take is in the {split} split", "Add files, or an index.csv with splits")

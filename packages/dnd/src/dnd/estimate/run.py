@@ -14,13 +14,13 @@ from tqdm import tqdm
 from dnd.cleaning import clean, default_mass
 from dnd.estimate.assemble import assemble
 from dnd.estimate.bands import spreads, with_bands
+from dnd.estimate.camera_travel import CameraTravel, find_travel
 from dnd.estimate.clock import on_input_clock
 from dnd.estimate.impacts import with_impacts
 from dnd.estimate.reliability import Doubts, contradictions, judged
 from dnd.estimate.rows import Rows
 from dnd.estimate.shape import measure_shape, to_stature
 from dnd.estimate.stretches import SHORTEST_STRETCH_S, Stretch, find_stretches, never_seen, prepare
-from dnd.estimate.survey import Survey, survey
 from dnd.estimate.world import Placement, World, with_still_camera
 from dnd.options import Load
 from dnd_data.body import Body
@@ -165,7 +165,7 @@ def _fitted_to(world: World, person: _Person, setting: _Setting) -> _Person:
     return _measure(replace(track, notices=(*kept, notice)), replace(setting, height=height))
 
 
-def _plan(person: _Person, stretch: Stretch, world: World, setting: _Setting) -> tuple[Plan, Survey | None]:
+def _plan(person: _Person, stretch: Stretch, world: World, setting: _Setting) -> tuple[Plan, CameraTravel | None]:
     """A first look gives the scene its size. Wherever the camera's path is then known, a second look uses it."""
 
     def look(camera: Camera) -> Plan:
@@ -175,7 +175,7 @@ def _plan(person: _Person, stretch: Stretch, world: World, setting: _Setting) ->
     plan = look(stretch.camera)
     if stretch.camera.in_world:
         return plan, None
-    found = world.imposed_on(survey(person.track, stretch, plan), stretch)
+    found = world.imposed_on(find_travel(person.track, stretch, plan), stretch)
     if (found.measured | world.shares(stretch)).mean() < 0.25:
         return plan, replace(found, measured=np.zeros_like(found.measured))
     camera = found.camera(plan.view[0, ..., 2].numpy())

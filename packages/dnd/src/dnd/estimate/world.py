@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from dnd.estimate.camera_travel import CameraTravel, relative_motion
 from dnd.estimate.rows import Rows
 from dnd.estimate.stretches import Stretch
-from dnd.estimate.survey import Survey, relative_motion
 from dnd_data.geometry.directions import turned
 from dnd_data.geometry.signals import bridge, interpolate, orthonormalize
 from dnd_data.records import Track
@@ -54,8 +54,8 @@ class World:
         """The stretch's frames (T,), on the model's clock, in which the camera is already settled."""
         return interpolate(self.settled.astype(float), stretch.at) > 0.99
 
-    def imposed_on(self, own: Survey, stretch: Stretch) -> Survey:
-        """A stretch's survey, with the camera as it is already settled."""
+    def imposed_on(self, own: CameraTravel, stretch: Stretch) -> CameraTravel:
+        """A stretch's own, with the camera as it is already settled."""
         shared = self.shares(stretch)
         if not shared.any():
             return own
@@ -80,7 +80,7 @@ class World:
         heights = self.camera_position[stretch.rows, 2]
         return float(np.nanmean(heights)) if np.isfinite(heights).any() else np.nan
 
-    def place(self, course: Course, stretch: Stretch, found: Survey) -> Placement:
+    def place(self, course: Course, stretch: Stretch, found: CameraTravel) -> Placement:
         """Where a course on the input's clock belongs. This settles the camera in its rows."""
         rows = np.arange(len(self.settled))[stretch.rows]
         rotation, position, com = (x[0].numpy() for x in (course.camera_rotation, course.camera_position, course.com))

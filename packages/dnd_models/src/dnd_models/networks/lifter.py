@@ -7,6 +7,7 @@ is then swung onto its joints, so clean input passes through, and only twists an
 from dataclasses import dataclass
 from functools import partial
 
+import roma
 import torch
 from torch import Tensor, nn
 
@@ -14,7 +15,7 @@ from dnd_data.body import Body
 from dnd_data.body.points import rotate, view_frame
 from dnd_data.body.posing import ANCESTRY
 from dnd_data.names import KEYPOINT_NAMES, LIMB_JOINTS, LIMB_NAMES, PARENTS
-from dnd_models.networks.rotations import aim, from_columns
+from dnd_models.networks.rotations import aim
 from dnd_models.networks.temporal import (
     Trunk,
     curvature,
@@ -77,7 +78,8 @@ class Lifter(nn.Module):
         limbs = (limbs + centre[:, :, None]) @ view.mT
 
         facing_camera = hidden.new_tensor([1.0, 0.0, 0.0, 0.0, -1.0, 0.0])
-        regressed = from_columns(self.orientation(hidden).unflatten(-1, (24, 6)) + 0.3 * facing_camera)
+        columns = self.orientation(hidden).unflatten(-1, (24, 6)) + 0.3 * facing_camera
+        regressed = roma.special_gramschmidt(columns.unflatten(-1, (2, 3)).mT)
         orientations = view[:, :, None] @ regressed
         betas = self.shape(hidden).mean(1) if betas is None else betas
         rest_joints, never_seen = body.rest_joints(betas), keypoints.seen[:, :, :_LIMBS].amax(1) == 0

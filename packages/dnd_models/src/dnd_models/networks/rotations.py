@@ -1,17 +1,11 @@
 """The few rotation operations that roma lacks."""
 
+import roma
 import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
 from dnd_data.body.points import rotate
-
-
-def from_columns(columns: Tensor) -> Tensor:
-    """The rotation (..., 3, 3) whose first two columns are near the two halves of (..., 6)."""
-    x = normalize(columns[..., :3], dim=-1)
-    z = normalize(torch.linalg.cross(x, columns[..., 3:]), dim=-1)
-    return torch.stack([x, torch.linalg.cross(z, x), z], dim=-1)
 
 
 def aim(orientation: Tensor, bone: Tensor, target: Tensor) -> Tensor:
@@ -42,8 +36,7 @@ def accumulate(steps: Tensor) -> Tensor:
 
 def about_vertical(angle: Tensor) -> Tensor:
     """Turns (..., 3, 3) about z."""
-    cos, sin, zero = angle.cos(), angle.sin(), torch.zeros_like(angle)
-    return torch.stack([cos, -sin, zero, sin, cos, zero, zero, zero, zero + 1], dim=-1).unflatten(-1, (3, 3))
+    return roma.rotvec_to_rotmat(angle[..., None] * angle.new_tensor([0.0, 0.0, 1.0]))
 
 
 def heading(rotation: Tensor) -> Tensor:

@@ -21,7 +21,7 @@ RISE_ERROR = 0.2  # As a share of the height climbed.
 _COMPARED_S = 0.6
 
 
-class Stance(NamedTuple):
+class Foothold(NamedTuple):
     start: int
     stop: int
     foot: int
@@ -43,14 +43,14 @@ def find_ground(sole_heights: Tensor, contact: Tensor, uneven: Tensor, fps: floa
     return torch.from_numpy(np.stack(ground)).to(sole_heights)
 
 
-def find_stances(down: np.ndarray) -> list[Stance]:
+def find_footholds(down: np.ndarray) -> list[Foothold]:
     """The stances of both feet, given (T, 2) where each is down, in the order of their landings."""
-    return sorted(Stance(start, stop, foot) for foot in range(2) for start, stop in runs(down[:, foot]))
+    return sorted(Foothold(start, stop, foot) for foot in range(2) for start, stop in runs(down[:, foot]))
 
 
 def _measured(heights: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
     """Motion capture does not drift, so each foothold is as high as it was measured, or else on the floor."""
-    stances, ground = find_stances(down), np.full(heights.shape, np.nan)
+    stances, ground = find_footholds(down), np.full(heights.shape, np.nan)
     if not stances:
         return np.zeros(heights.shape)
     for start, stop, foot in stances:
@@ -68,7 +68,7 @@ def _measured(heights: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
 
 def _inferred(heights: np.ndarray, down: np.ndarray, uneven: np.ndarray, fps: float) -> np.ndarray:
     """One camera's heights drift, so only the rise from one foothold to the next is known, and only roughly."""
-    stances, ground = find_stances(down), np.full(heights.shape, np.nan)
+    stances, ground = find_footholds(down), np.full(heights.shape, np.nan)
     rises, believed = np.zeros(len(stances)), np.zeros(len(stances), bool)
     reach = round(_COMPARED_S * fps)
     for index in range(1, len(stances)):

@@ -10,7 +10,7 @@ from dnd.estimate.stretches import Stretch
 from dnd_data.geometry.directions import turned, unit
 from dnd_data.geometry.signals import interpolate, runs
 from dnd_data.records import Track
-from dnd_models.planning.footholds import find_stances
+from dnd_models.planning.footholds import find_footholds
 from dnd_models.planning.orientation import levelled
 from dnd_models.planning.plan import Plan
 from dnd_models.records import Camera
@@ -23,7 +23,7 @@ FOOTHOLD_HEIGHT_M = 0.04
 
 
 @dataclass(frozen=True)
-class Survey:
+class CameraTravel:
     """A camera through one stretch, on the model's clock and in its own axes."""
 
     up: np.ndarray
@@ -50,12 +50,12 @@ def relative_motion(rotation: np.ndarray, position: np.ndarray) -> tuple[np.ndar
     return rotation[:-1].mT @ rotation[1:], turned(rotation[:-1].mT, np.diff(position, axis=0))
 
 
-def survey(track: Track, stretch: Stretch, glimpse: Plan) -> Survey:
+def find_travel(track: Track, stretch: Stretch, glimpse: Plan) -> CameraTravel:
     """`glimpse` is the plan that the model makes without the camera's travel."""
     rotation, frames = glimpse.camera_rotation[0].numpy(), len(stretch.at)
     turns, steps = relative_motion(rotation, glimpse.path.camera_position[0].numpy())
     stays = bool(stretch.camera.anchored)
-    found = Survey(rotation[:, 2], turns, steps * (not stays), np.full(frames, stays), np.full(frames, np.nan))
+    found = CameraTravel(rotation[:, 2], turns, steps * (not stays), np.full(frames, stays), np.full(frames, np.nan))
     found = _by_edges(found, track, stretch, rotation)
     has_edges = not np.array_equal(found.up, rotation[:, 2])
     if not stays:
@@ -63,7 +63,7 @@ def survey(track: Track, stretch: Stretch, glimpse: Plan) -> Survey:
     return _by_footholds(found, glimpse, has_edges)
 
 
-def _by_edges(found: Survey, track: Track, stretch: Stretch, rotation: np.ndarray) -> Survey:
+def _by_edges(found: CameraTravel, track: Track, stretch: Stretch, rotation: np.ndarray) -> CameraTravel:
     """The vertical, drawn towards that of the picture's upright edges."""
     if track.up is None:
         return found
@@ -79,7 +79,7 @@ def _by_edges(found: Survey, track: Track, stretch: Stretch, rotation: np.ndarra
     return replace(found, up=unit(turned(rotation.mT, tilt + np.array([0.0, 0.0, 1.0]))))
 
 
-def _with_travel(found: Survey, track: Track, stretch: Stretch, glimpse: Plan) -> Survey:
+def _with_travel(found: CameraTravel, track: Track, stretch: Stretch, glimpse: Plan) -> CameraTravel:
     """The steps that the scene measured, in each of its pieces to which the person gives a size."""
     if track.camera_position is None:
         return found
@@ -111,9 +111,9 @@ def _with_travel(found: Survey, track: Track, stretch: Stretch, glimpse: Plan) -
     return replace(found, steps=steps, measured=np.isfinite(factor), metres_per_unit=factor, doubts=doubts)
 
 
-def _by_footholds(found: Survey, glimpse: Plan, has_edges: bool) -> Survey:
+def _by_footholds(found: CameraTravel, glimpse: Plan, has_edges: bool) -> CameraTravel:
     """The vertical, drawn towards the one that makes footholds of one level equally high."""
-    stances = find_stances(glimpse.contact[0, :, :4].unflatten(-1, (2, 2)).amax(-1).numpy() > 0.5)
+    stances = find_footholds(glimpse.contact[0, :, :4].unflatten(-1, (2, 2)).amax(-1).numpy() > 0.5)
     stances = [stance for stance in stances if found.measured[stance.start : stance.stop].all()]
     if len(stances) < 3:
         return found
