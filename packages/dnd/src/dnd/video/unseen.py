@@ -47,7 +47,7 @@ def find_unseen(landmarks: np.ndarray, presence: np.ndarray, size: tuple[int, in
 
     evidence = _evidence(landmarks, fps)
     guessed = evidence < _GUESSED
-    hidden = guessed.any(1)
+    hidden = np.asarray(guessed.any(1))
     # Behind the other leg a foot is faint, but the detector knows well enough where it is.
     judged = np.where(_is_by_the_other_leg(landmarks), evidence.max(1, keepdims=True), evidence).min(1)
     for start, stop in runs(judged < _CLEAR):
