@@ -1,7 +1,15 @@
-"""What `dnd run` costs beside its detector, how that grows with length, how soon it refuses, and how `dnd live` lags.
+"""What `dnd run` costs beside its peers, how that grows with length, how soon it refuses, and how `dnd live` lags.
 
-The peer is a bare loop: decode each frame, and run BlazePose on one person. The parts `whole` and `live` go by the wall
-clock, so they need a quiet machine. The others count CPU time.
+parts:
+  cost        a video's CPU time, start-up left out, beside a bare loop that decodes and detects every frame
+  whole       the whole command on a video, beside that loop
+  start       the whole command on a short marker file, beside `import torch`
+  length      time and memory of ten minutes of keypoints, beside one minute's
+  refusals    how soon input beyond the limits is refused
+  long-video  as length, on video (only if named)
+  live        how far `dnd live` lags the picture (only if named)
+
+The parts whole, start and live go by the wall clock, so they need a quiet machine.
 """
 
 import os
@@ -11,12 +19,13 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL
 import argparse
 import http.client
 import json
+import math
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -27,8 +36,9 @@ import torch
 from PIL import Image
 
 import dnd
-from dnd.jobs import execute
+from dnd.jobs.execute import Observer, execute_observed
 from dnd.jobs.plan import Job
+from dnd.jobs.start_up import warm_up
 from dnd.options import Options
 from dnd.video.blazepose import FINDER_PX, BlazePose, Crop, Pyramid
 from dnd.video.h264 import H264Writer
@@ -36,14 +46,14 @@ from dnd_data import procedural
 from dnd_data.body import load_body, pose_joints
 from dnd_data.limits import MAX_SECONDS, MAX_UNPACKED_BYTES
 from dnd_data.names import LIMB_JOINTS, LIMB_NAMES
+from dnd_data.records import Track
 from dnd_data.render import Lens, render_frames
 from dnd_data.simulate.cameras import look_at
 
 FPS, SECONDS = 30, 6
 LONG_VIDEO_FPS = 10
 USERS_ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
-TURN_FRAMES = 20
-OUTPUTS = ("motion", "report")
+OUTPUTS = ("motion", "measures", "report")
 TURNS = {90: cv2.ROTATE_90_COUNTERCLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_CLOCKWISE}
 LENS = Lens(1024.0, 1280, 720)
 # A child inherits the peak memory of a large parent, so a small process starts the command and measures it.
@@ -85,60 +95,56 @@ class Scene:
 
 
 def repeat_video(source: Path, path: Path, minutes: float) -> Path:
-    """`source` is one that `Scene` wrote."""
+    """As many whole copies as fill the time."""
+    with av.open(source) as original:
+        length, tick_s = original.streams.video[0].duration, original.streams.video[0].time_base
     with av.open(path, "w") as output:
-        for turn in range(round(minutes * 60 / (2 * SECONDS))):
+        for turn in range(math.ceil(minutes * 60 / (length * tick_s))):
             with av.open(source) as original:
                 stream = original.streams.video[0]
                 copy = output.streams.video[0] if turn else output.add_stream_from_template(stream)
-                shift = round(turn * 2 * SECONDS / stream.time_base)
                 for packet in original.demux(stream):
                     if packet.size:
-                        packet.pts, packet.dts, packet.stream = packet.pts + shift, packet.dts + shift, copy
+                        packet.pts, packet.dts = packet.pts + turn * length, packet.dts + turn * length
+                        packet.stream = copy
                         output.mux(packet)
     return path
 
 
-def bare_loop(video: Path, detector: BlazePose) -> Iterator[tuple[float, float]]:
-    """Each frame's seconds of decoding and of detection."""
-    crop, start = None, time.process_time()
+def bare_loop(video: Path, detector: BlazePose) -> int:
+    """Decodes every frame, and runs the detector on one person in it. Returns the number of frames."""
+    crop, frames = None, 0
     with av.open(video) as container:
         for frame in container.decode(video=0):
             pixels = frame.to_ndarray(format="rgb24")
             image = Pyramid(cv2.rotate(pixels, TURNS[frame.rotation % 360]) if frame.rotation else pixels)
-            decoded = time.process_time()
             if crop is None:
                 view = Crop(image.width / 2, image.height / 2, max(image.width, image.height))
                 crop = next(iter(detector.find(image.cut(view, FINDER_PX), view)), None)
             sighting = crop and detector.read(image.cut(crop), crop)
             crop = sighting and sighting.crop
-            yield decoded - start, time.process_time() - decoded
-            start = time.process_time()
+            frames += 1
+    return frames
 
 
-def race(video: Path, folder: Path) -> np.ndarray:
-    """Milliseconds a frame: the peer's decoding and detection; `dnd run` up to its last detection, and after it.
+class Stopwatch(Observer):
+    """Notes the CPU time, of all threads, at which the video has been read."""
 
-    The two take turns, a few frames at a time, so that a machine whose speed drifts treats them alike.
-    """
-    peer, peer_times, marks, paused = bare_loop(video, BlazePose()), [], [], 0.0
+    shows_bars, read_at = False, np.nan
 
-    def on_line(_: str) -> None:
-        nonlocal paused
-        now = time.process_time()
-        marks.append(now - paused)
-        if len(marks) % TURN_FRAMES == TURN_FRAMES // 2:
-            peer_times.extend(islice(peer, TURN_FRAMES))
-            paused += time.process_time() - now
+    def found(self, job: Job, tracks: list[Track]) -> Job:
+        self.read_at = time.process_time()
+        return job
 
-    execute.ANNOUNCE_EVERY_S = 0  # Every frame then has a line, and so has the start of the estimate.
-    start = time.process_time()
-    outcome = execute.execute(Job(source=video, folder=folder, options=Options(), outputs=OUTPUTS), on_line)
-    end = time.process_time() - paused
+
+def cpu_times(video: Path, folder: Path) -> np.ndarray:
+    """Milliseconds a frame: of the bare loop; of `dnd run` until it has read the video, and after that."""
+    detector, watch, start = BlazePose(), Stopwatch(), time.process_time()
+    frames, between = bare_loop(video, detector), time.process_time()
+    outcome = execute_observed(Job(source=video, folder=folder, options=Options(), outputs=OUTPUTS), watch)
     if outcome.error:
         sys.exit(outcome.error)
-    peer_times.extend(peer)
-    return 1000 * np.array([*np.sum(peer_times, axis=0), marks[-2] - start, end - marks[-2]]) / len(peer_times)
+    return 1000 * np.diff([start, between, watch.read_at, time.process_time()]) / frames
 
 
 def command_cost(source: Path, *flags: str, status: int = 0) -> tuple[float, float]:
@@ -155,18 +161,16 @@ def show(label: str, figure: float) -> None:
     print(f"  {label:<52}{figure:6.2f}", flush=True)
 
 
-def beside_the_detector(video: Path, folder: Path, rounds: int) -> None:
-    brief = Scene(FPS).write_keypoints(folder / "brief.npz", minutes=0.05)
-    warm_up = Job(source=brief, folder=folder / "warm", options=Options(), outputs=OUTPUTS)
-    execute.execute(warm_up, lambda _: None)  # Imports, weights and compiled kernels are start-up.
-    print(f"{video.name}, in ms a frame:\n  peer: decoding  detection   dnd run: to the last detection  after it")
+def cost(video: Path, folder: Path, rounds: int) -> None:
+    warm_up(Options())  # Imports, weights and compiled kernels are start-up.
+    print(f"{video.name}, in ms of CPU time a frame:\n  bare loop   dnd run: reading the video   after it")
     times = []
     for _ in range(rounds):
-        times.append(race(video, folder / "result"))
-        print("{:16.1f}{:11.1f}{:33.1f}{:10.1f}".format(*times[-1]), flush=True)
-    decoding, detecting, watching, after = np.transpose(times)
-    show("after the detector / detection, median", np.median(after / detecting))
-    show("whole run / decoding and detection, median", np.median((watching + after) / (decoding + detecting)))
+        times.append(cpu_times(video, folder / "result"))
+        print("{:11.1f}{:29.1f}{:11.1f}".format(*times[-1]), flush=True)
+    bare, reading, after = np.transpose(times)
+    show("all after the reading / the bare loop, median", np.median(after / bare))
+    show("the whole run / the bare loop, median", np.median((reading + after) / bare))
 
 
 def wall_seconds(*arguments: object) -> float:
@@ -177,29 +181,30 @@ def wall_seconds(*arguments: object) -> float:
 
 def bare_seconds(video: Path) -> float:
     """The loop alone, with none of its own start-up."""
-    loop, start = bare_loop(video, BlazePose()), time.perf_counter()
-    for _ in loop:
-        pass
+    detector, start = BlazePose(), time.perf_counter()
+    bare_loop(video, detector)
     return time.perf_counter() - start
 
 
-def whole_commands(video: Path, markers: Path | None, folder: Path, rounds: int) -> None:
-    if markers is None:
-        brief = dnd.run(Scene(100).write_keypoints(folder / "brief.npz", minutes=1.5 / 60))
-        brief.save(folder / "motion.npz")
-        wall_seconds("-m", "dnd", "export", folder, "opensim")
-        markers = folder / "markers.trc"
-    run = ("-m", "dnd", "run", "--out", folder / "result")
-    wall_seconds(*run, markers)  # Fills the caches of bytecode and kernels.
-    print(f"Whole commands, in seconds:\n  bare loop  {video.name}  import torch  {markers.name}")
+def run_seconds(source: Path, folder: Path) -> float:
+    return wall_seconds("-m", "dnd", "run", source, "--out", folder / "result")
+
+
+def write_markers(folder: Path) -> Path:
+    """1.5 s at 100 Hz."""
+    dnd.run(Scene(100).write_keypoints(folder / "brief.npz", minutes=1.5 / 60)).save(folder / "motion.npz")
+    wall_seconds("-m", "dnd", "export", folder, "opensim")
+    return folder / "markers.trc"
+
+
+def beside_a_peer(source: Path, folder: Path, name: str, peer_seconds: Callable[[], float], rounds: int) -> None:
+    warm_up(Options())  # Fills the caches of bytecode and kernels, as a user's first run does.
+    print(f"{source.name}, in seconds by the wall clock:\n{name:>16}{'dnd run':>12}")
     times = []
     for _ in range(rounds):
-        peers = bare_seconds(video), wall_seconds("-c", "import torch")
-        times.append((peers[0], wall_seconds(*run, video), peers[1], wall_seconds(*run, markers)))
-        print("{:11.2f}{:14.2f}{:14.2f}{:14.2f}".format(*times[-1]), flush=True)
-    bare, filmed, importing, marked = np.transpose(times)
-    show("the video / the bare loop, median", np.median(filmed / bare))
-    show("the markers / importing torch, median", np.median(marked / importing))
+        times.append((peer_seconds(), run_seconds(source, folder)))
+        print("{:16.2f}{:12.2f}".format(*times[-1]), flush=True)
+    show(f"the whole command / {name}, median", np.median([ours / peer for peer, ours in times]))
 
 
 def live_lags(video: Path, folder: Path) -> np.ndarray:
@@ -258,35 +263,41 @@ def refusals(folder: Path) -> None:
         print(f"  {label:<52}{seconds:6.1f} s, {mebibytes:.0f} MiB", flush=True)
 
 
+def measure(arguments: argparse.Namespace, folder: Path) -> None:
+    rendered = cache(lambda: Scene(FPS).write_video(folder / "rendered.mp4"))
+    rounds = arguments.rounds
+    for part in arguments.parts:
+        match part:
+            case "cost":
+                cost(arguments.video or rendered(), folder, rounds)
+            case "whole":
+                video = arguments.video or rendered()
+                beside_a_peer(video, folder, "the bare loop", partial(bare_seconds, video), rounds)
+            case "start":
+                markers = arguments.markers or write_markers(folder)
+                beside_a_peer(markers, folder, "import torch", partial(wall_seconds, "-c", "import torch"), rounds)
+            case "length":
+                growth("Keypoints at 30 Hz", *(Scene(FPS).write_keypoints(folder / f"{n}.npz", n) for n in (1, 10)))
+            case "refusals":
+                refusals(folder)
+            case "long-video":
+                loop = Scene(LONG_VIDEO_FPS).write_video(folder / "loop.mp4")
+                growth("Video at 10 Hz", *(repeat_video(loop, folder / f"{n}.mp4", n) for n in (1, 10)))
+            case "live":
+                live(repeat_video(arguments.video or rendered(), folder / "played.mp4", arguments.minutes), folder)
+
+
 def main() -> None:
-    parts = ("detector", "whole", "length", "refusals")
-    parser = argparse.ArgumentParser(description=__doc__)
+    usual = ("cost", "whole", "start", "length", "refusals")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--parts", nargs="+", choices=(*usual, "long-video", "live"), default=usual, metavar="PART")
     parser.add_argument("--video", type=Path, help="time this video, of one person, instead of a rendered one")
-    parser.add_argument(
-        "--parts", nargs="+", choices=(*parts, "long-video", "live"), default=parts, help="default: %(default)s"
-    )
     parser.add_argument("--markers", type=Path, help="time this short marker file instead of a generated one")
-    parser.add_argument("--minutes", type=float, default=5, help="how long the rendered video plays live")
-    parser.add_argument("--rounds", type=int, default=3, help="how often to time the video")
-    arguments = parser.parse_args()
+    parser.add_argument("--minutes", type=float, default=5, help="how long the video plays live, over and over")
+    parser.add_argument("--rounds", type=int, default=3, help="how often to time cost, whole and start")
     cv2.setNumThreads(1)
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        if {"detector", "whole", "live"} & set(arguments.parts):
-            video = arguments.video or Scene(FPS).write_video(folder / "rendered.mp4")
-        if "detector" in arguments.parts:
-            beside_the_detector(video, folder, arguments.rounds)
-        if "whole" in arguments.parts:
-            whole_commands(video, arguments.markers, folder, arguments.rounds)
-        if "live" in arguments.parts:
-            live(arguments.video or repeat_video(video, folder / "played.mp4", arguments.minutes), folder)
-        if "length" in arguments.parts:
-            growth("Keypoints at 30 Hz", *(Scene(FPS).write_keypoints(folder / f"{n}.npz", n) for n in (1, 10)))
-        if "long-video" in arguments.parts:
-            loop = Scene(LONG_VIDEO_FPS).write_video(folder / "loop.mp4")
-            growth("Video at 10 Hz", *(repeat_video(loop, folder / f"{n}.mp4", n) for n in (1, 10)))
-        if "refusals" in arguments.parts:
-            refusals(folder)
+        measure(parser.parse_args(), Path(scratch))
 
 
 if __name__ == "__main__":
