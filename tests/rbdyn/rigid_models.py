@@ -1,5 +1,8 @@
 """Models and states for the tests and benchmarks, and the same models in Pinocchio."""
 
+import os
+import subprocess
+import sys
 import sysconfig
 from pathlib import Path
 
@@ -156,3 +159,8 @@ def pinocchio_joints(joint_type, axis):
         return [("", pin.JointModelSpherical() if joint_type == "ball" else pin.JointModelFreeFlyer())]
     kind = pin.JointModelPrismaticUnaligned if joint_type == "prismatic" else pin.JointModelRevoluteUnaligned
     return [] if joint_type == "fixed" else [("", kind(axis))]
+
+
+def run_python(code, **environment):
+    environment |= {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), *sys.path])}
+    subprocess.run([sys.executable, "-c", code], env=os.environ | environment, check=True)

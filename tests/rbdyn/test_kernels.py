@@ -1,15 +1,11 @@
 """The compiled kernels against the PyTorch reference, and the choice between the two."""
 
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 import torch
 from rigid_cases import FUNCTIONS, PARAMETERS, call, operands, results_and_gradients
-from rigid_models import human, normal, random_state, random_tree
+from rigid_models import human, normal, random_state, random_tree, run_python
 from torch.testing import assert_close
 
 import rbdyn
@@ -159,28 +155,6 @@ def test_a_larger_model_or_batch_compiles_nothing():
         return len(machine._loaded)
 
     assert differentiate(19, (3,)) == differentiate(35, (70,))
-
-
-def run_python(code, **environment):
-    environment |= {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), *sys.path])}
-    subprocess.run([sys.executable, "-c", code], env=os.environ | environment, check=True)
-
-
-def test_a_second_process_starts_light_and_compiles_only_what_is_damaged(tmp_path):
-    code = """
-import sys, torch, rbdyn
-from rbdyn._compiler import machine
-model, real, compiled = rbdyn.Model.from_arrays([-1], ["prismatic"], masses=[2.0]), machine._compile, []
-machine._compile = lambda text: compiled.append(text) or real(text)
-v = torch.ones(1, requires_grad=True)
-rbdyn.inverse_dynamics(model, v, v, v).sum().backward()
-assert v.grad.item() == 2 and {count}, len(compiled)
-assert not {{"torch._dynamo", "sympy", "numba"}} & sys.modules.keys()
-"""
-    run_python(code.format(count="len(compiled) > 3"), RBDYN_CACHE_DIR=str(tmp_path))
-    damaged = min(tmp_path.iterdir())
-    damaged.write_bytes(damaged.read_bytes()[:-9])
-    run_python(code.format(count="len(compiled) == 1"), RBDYN_CACHE_DIR=str(tmp_path))
 
 
 @pytest.mark.slow

@@ -5,5 +5,5 @@ formula of scalar expressions, which can be simplified and differentiated (`expr
 formula so that a SIMD lane holds one sample (`emit`, `machine`). An *algorithm* is plain Python that walks a tree and
 calls steps. Run once for a model, it leaves a graph (`graph`, `job`), which is laid out as an array of integers
 (`program`) for the compiled code to follow (`launch`). So the machine code depends on neither the batch nor the size of
-the model.
+the model. Both it and the programs are kept on disk (`store`).
 """

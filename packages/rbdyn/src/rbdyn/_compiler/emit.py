@@ -160,9 +160,8 @@ class _Emitter:
         for _ in range(self.lanes):
             rows.append(row)
             ahead = self._value(f"getelementptr i8, ptr {row}, i64 {self._integer(2)}")
-            self.lines.append(
-                f"call void @llvm.prefetch.p0(ptr {ahead}, i32 0, i32 2, i32 1)"
-            )  # So many streams need it.
+            # The processor's own prefetcher does not follow so many streams.
+            self.lines.append(f"call void @llvm.prefetch.p0(ptr {ahead}, i32 0, i32 2, i32 1)")
             row = self._value(f"getelementptr i8, ptr {row}, i64 {stride}")
             row = self._value(f"select i1 {self._value(f'icmp ult ptr {row}, {end}')}, ptr {row}, ptr {end}")
         return rows

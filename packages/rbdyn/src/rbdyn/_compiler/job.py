@@ -36,6 +36,10 @@ class Job(NamedTuple):
     def derived(self, derivative: Derivative) -> "Job":
         return Job(self.algorithm, self.operands, self.settings, (*self.derivatives, derivative))
 
+    def name(self, layout: Layout) -> str:
+        """It depends on content alone, so it means the same in another process."""
+        return " ".join([self.algorithm.record.__name__, layout.handle, repr(self[1:])])
+
     def quantities(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The names, in a layout, of the shapes of its inputs and of its outputs."""
         inputs, outputs = self.operands, self.algorithm.results

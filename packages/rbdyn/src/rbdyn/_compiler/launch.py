@@ -7,7 +7,7 @@ import struct
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -15,6 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from rbdyn._compiler import store  # noqa: F401  It notes the source now, before that can change.
 from rbdyn._compiler.emit import TABLE_HEADER
 from rbdyn._compiler.job import Job
 from rbdyn._operands import Layout, batch_shape
@@ -34,11 +35,11 @@ def launch(job: Job, layout: Layout, tensors: Sequence[Tensor]) -> list[Tensor]:
     return _remembered(_plans, layout, key, lambda: _Plan(job, layout, tensors)).run(tensors)
 
 
-def _remembered(store: WeakKeyDictionary[Layout, dict[Any, Any]], layout: Layout, key: Any, make: Any) -> Any:
+def _remembered(memory: WeakKeyDictionary[Layout, dict[Any, Any]], layout: Layout, key: Any, make: Any) -> Any:
     try:
-        return store[layout][key]
+        return memory[layout][key]
     except KeyError:
-        known = store.setdefault(layout, {})
+        known = memory.setdefault(layout, {})
     if len(known) >= _KEPT_PER_LAYOUT:
         known.clear()
     made = known[key] = make()
@@ -57,18 +58,12 @@ class _Plan:
         shared = tuple(stride == 0 and self.count > self.lanes for stride in strides)
         strides += [math.prod(shapes[name]) for name in outputs]
 
-        def make_program() -> program.Program:
-            operands, results = job.record(layout)
-            return program.assemble(operands, shared, results, itemsize)
-
+        make_program = partial(program.program_for, job, layout, shared, itemsize)
         self.program = _remembered(_programs, layout, (job, itemsize, shared), make_program)
         self.function, code = machine.driver(itemsize), self.program.code
         self.table = [code.ctypes.data, code[self.program.loop_start :].ctypes.data, self.count]
-        self.table += [
-            self.program.constants.ctypes.data,
-            0,
-            *(x for stride in strides for x in (0, stride * itemsize)),
-        ]
+        self.table += [self.program.constants.ctypes.data, 0]
+        self.table += [x for stride in strides for x in (0, stride * itemsize)]
         self.pack = struct.Struct(f"{len(self.table)}Q").pack
         is_large = self.count * max(strides[len(inputs) :]) * itemsize >= _FRESH_PAGES_BYTES
         self.allocate: Callable[..., Tensor] = _on_huge_pages if is_large else Tensor.new_empty

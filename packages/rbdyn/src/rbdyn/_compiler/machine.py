@@ -4,15 +4,14 @@ import contextlib
 import ctypes
 import hashlib
 import os
-import struct
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 
+from rbdyn._compiler import store
 from rbdyn._compiler.emit import DRIVER, NAME, Routine, source
 
 
@@ -26,45 +25,58 @@ def _processor() -> tuple[str, str]:
 
 _CPU, _FEATURES = _processor()
 _HAS_AVX = "+avx" in _FEATURES.split(",")
-_TARGET = repr((llvm.get_process_triple(), _CPU, _FEATURES, llvm.llvm_version_info))
+TARGET = repr((llvm.get_process_triple(), _CPU, _FEATURES, llvm.llvm_version_info))
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
 
 _lock = threading.Lock()
-_loaded: dict[str, int] = {}  # By symbol, which routines with the same source share.
-_addresses: dict[tuple[Routine, int], tuple[int, ...]] = {}
+_loaded: dict[str, int] = {}  # Each symbol's address, or zero until the engine has placed its code.
+_symbols: dict[tuple[Routine, int], str] = {}
 
 
-def addresses(routines: Collection[Routine], itemsize: int) -> dict[Routine, tuple[int, ...]]:
-    """Where each routine's code is, as two 32-bit integers."""
+def symbol_of(routine: Routine, itemsize: int) -> str:
+    """Hand a routine to the engine, and return its symbol: a digest of all that its code depends on."""
     with _lock:
-        symbols = {x: _add(x, itemsize) for x in routines if (x, itemsize) not in _addresses}
-        if symbols:
+        if (routine, itemsize) not in _symbols:
+            text = source(routine, itemsize, VECTOR_BYTES // itemsize, _HAS_AVX)
+            symbol = "rbdyn_" + hashlib.sha256((TARGET + text).encode()).hexdigest()[:32]
+            if not _find(symbol):
+                store.write(f"{symbol}.o", code := _compile(text.replace(NAME, f"@{symbol}")))
+                _add(symbol, code)
+            _symbols[routine, itemsize] = symbol
+        return _symbols[routine, itemsize]
+
+
+def are_compiled(symbols: Iterable[str]) -> bool:
+    """Whether the engine has them all, or could fetch them from the disk."""
+    with _lock:
+        return all(map(_find, symbols))
+
+
+def addresses(symbols: Sequence[str]) -> list[int]:
+    with _lock:
+        if waiting := [symbol for symbol in symbols if not _loaded[symbol]]:
             _engine().finalize_object()  # Once for all, so that they lie side by side in memory.
-        for routine, symbol in symbols.items():
-            _loaded[symbol] = _loaded[symbol] or _engine().get_function_address(symbol)
-            _addresses[routine, itemsize] = struct.unpack("ii", struct.pack("Q", _loaded[symbol]))
-        return {routine: _addresses[routine, itemsize] for routine in routines}
+            _loaded.update({symbol: _engine().get_function_address(symbol) for symbol in waiting})
+        return [_loaded[symbol] for symbol in symbols]
 
 
 @cache
 def driver(itemsize: int) -> Callable[..., None]:
     """`run(table, workspace, next_sample, share)`, which releases the GIL."""
-    (address,) = struct.unpack("Q", struct.pack("ii", *addresses([DRIVER], itemsize)[DRIVER]))
+    (address,) = addresses([symbol_of(DRIVER, itemsize)])
     counter = ctypes.POINTER(ctypes.c_int64)
     return ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_void_p, counter, ctypes.c_int64)(address)
 
 
-def _add(routine: Routine, itemsize: int) -> str:
-    """Hand a routine to the engine, and return its symbol: a digest of all that its code depends on."""
-    text = source(routine, itemsize, VECTOR_BYTES // itemsize, _HAS_AVX)
-    symbol = "rbdyn_" + hashlib.sha256((_TARGET + text).encode()).hexdigest()[:32]
-    if symbol not in _loaded:
-        code = _read(symbol)
-        if code is None:
-            _write(symbol, code := _compile(text.replace(NAME, f"@{symbol}")))
-        _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
-        _loaded[symbol] = 0
-    return symbol
+def _find(symbol: str) -> bool:
+    if symbol not in _loaded and (code := store.read(f"{symbol}.o")) is not None:
+        _add(symbol, code)
+    return symbol in _loaded
+
+
+def _add(symbol: str, code: bytes) -> None:
+    _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
+    _loaded[symbol] = 0
 
 
 def _compile(text: str) -> bytes:
@@ -91,33 +103,6 @@ def _engine() -> Any:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(engine))  # Threads may still run its code while Python shuts down.
     return engine
-
-
-def _cache_folders() -> list[Path]:
-    if chosen := os.environ.get("RBDYN_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen)]
-    folders = [Path(__file__).parent / "__pycache__"]
-    with contextlib.suppress(RuntimeError):  # There may be no home.
-        folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rbdyn")
-    return folders
-
-
-def _read(symbol: str) -> bytes | None:
-    """A file starts with the digest of its code, so that a damaged one is compiled again and never run."""
-    for folder in _cache_folders():
-        with contextlib.suppress(OSError):
-            data = (folder / f"{symbol}.o").read_bytes()
-            if data[:32] == hashlib.sha256(data[32:]).digest():
-                return data[32:]
-    return None
-
-
-def _write(symbol: str, code: bytes) -> None:
-    for folder in _cache_folders():
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / f"{symbol}.o").write_bytes(hashlib.sha256(code).digest() + code)
-            return
 
 
 if hasattr(os, "register_at_fork"):

@@ -5,21 +5,27 @@ they are the slots of its inputs and outputs. A *tile* moves a few columns betwe
 the tensor, the first column, how far ahead to prefetch, and a slot for each column. All but the tensor are in bytes.
 """
 
+import io
 import itertools
+import json
+import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rbdyn._compiler import machine
+from rbdyn._compiler import machine, store
 from rbdyn._compiler.emit import STOP, Routine, Tile
 from rbdyn._compiler.formula import Value, constant
 from rbdyn._compiler.graph import Array, Operand, Result, calls_behind, values_in
+from rbdyn._compiler.job import Job
+from rbdyn._operands import Layout
 
 _SPARE_SLOT = 0  # Where the columns of a tile that nobody reads are put.
 _UNITS = constant([0.0, 1.0, -1.0])  # Each is its own index. They stand for gaps, and for what a pattern says.
 _CACHE_LINE = 64
+_MOST_STORED = 4096  # Programs replace each other, so that endless random models cannot fill the disk.
 _LONGEST_PREFETCHED_ROW = 4096  # Bytes. A block of longer rows would push the workspace out of the cache.
 
 
@@ -27,10 +33,35 @@ class Program(NamedTuple):
     """Its tensors are numbered: the constants, then the operands, then the results."""
 
     code: np.ndarray
+    """With zeros for the addresses, which differ between processes."""
+    starts: np.ndarray
+    """Of each instruction in `code`."""
+    routines: np.ndarray
+    """Of each instruction, as an index into `symbols`."""
+    constants: np.ndarray
+    symbols: list[str]
     loop_start: int
     """What comes before is the same for all samples, and runs once."""
     workspace_bytes: int
-    constants: np.ndarray
+
+    def linked(self) -> "Program":
+        """With this process's addresses."""
+        halves = np.array(machine.addresses(self.symbols), dtype=np.uint64).view(np.int32).reshape(-1, 2)
+        code = self.code.copy()
+        code[self.starts], code[self.starts + 1] = halves[self.routines].T
+        return self._replace(code=code)
+
+    def to_bytes(self) -> bytes:
+        arrays = self[:4]
+        header = json.dumps([[(x.dtype.str, len(x)) for x in arrays], self[4:]]).encode()
+        return zlib.compress(b"".join([header, b"\n", *(x.tobytes() for x in arrays)]), level=1)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Program":
+        stream = io.BytesIO(zlib.decompress(data))
+        forms, rest = json.loads(stream.readline())
+        arrays = [np.frombuffer(stream.read(count * np.dtype(kind).itemsize), kind) for kind, count in forms]
+        return cls._make([*arrays, *rest])
 
 
 class _Instruction(NamedTuple):
@@ -41,8 +72,21 @@ class _Instruction(NamedTuple):
     columns: Sequence[tuple[Value, int] | None] = ()  # A tile's: each is an entry of a value.
 
 
-def assemble(operands: Sequence[Operand], shared: Sequence[bool], results: Sequence[Result], itemsize: int) -> Program:
-    """`shared` says which operands are the same for all samples."""
+def program_for(job: Job, layout: Layout, shared: tuple[bool, ...], itemsize: int) -> Program:
+    """From the disk if it is there, else recorded. `shared` says which operands are the same for all samples."""
+    key = repr((job.name(layout), shared, itemsize, machine.TARGET)).encode() + store.SOURCE_DIGESTS
+    file_name = f"rbdyn_program_{zlib.crc32(key) % _MOST_STORED}.bin"
+    if (data := store.read(file_name, key)) is not None:
+        program = Program.from_bytes(data)
+        if machine.are_compiled(program.symbols):
+            return program.linked()
+    program = _assemble(*job.record(layout), shared, itemsize)
+    if store.SOURCE_DIGESTS:
+        store.write(file_name, program.to_bytes(), key)
+    return program.linked()
+
+
+def _assemble(operands: Sequence[Operand], results: Sequence[Result], shared: Sequence[bool], itemsize: int) -> Program:
     computing, used = _needed_instructions([_UNITS, *values_in(results)])
     pool, constants = _pool(used)
     tensors = list(zip((pool, *operands), (True, *shared), strict=True))
@@ -65,8 +109,17 @@ def assemble(operands: Sequence[Operand], shared: Sequence[bool], results: Seque
     kept = {value for instruction in repeated for value in instruction.inputs if value in invariant}
 
     instructions = [*once, _Instruction(STOP), *repeated, _Instruction(STOP)]
-    code, starts, workspace_bytes = _encode(instructions, kept, itemsize)
-    return Program(code, starts[len(once) + 1], workspace_bytes, constants.astype(f"f{itemsize}"))
+    code, starts, workspace_bytes = _encode(instructions, kept)
+    numbers = {routine: number for number, routine in enumerate(dict.fromkeys(x.routine for x in instructions))}
+    return Program(
+        code=np.array(code, dtype=np.int32),
+        starts=np.array(starts, dtype=np.int32),
+        routines=np.array([numbers[x.routine] for x in instructions], dtype=np.int32),
+        constants=constants.astype(f"f{itemsize}"),
+        symbols=[machine.symbol_of(routine, itemsize) for routine in numbers],
+        loop_start=starts[len(once) + 1],
+        workspace_bytes=workspace_bytes,
+    )
 
 
 def _needed_instructions(stored: Sequence[Value]) -> tuple[list[_Instruction], dict[Value, None]]:
@@ -135,12 +188,11 @@ def _with_loads(instructions: Iterator[_Instruction], loads: Sequence[_Instructi
         yield instruction
 
 
-def _encode(instructions: Sequence[_Instruction], kept: set[Value], itemsize: int) -> tuple[np.ndarray, list[int], int]:
+def _encode(instructions: Sequence[_Instruction], kept: set[Value]) -> tuple[list[int], list[int], int]:
     """The code, where each instruction starts, and the workspace's size.
 
     A slot is used again after its last reader, so that the workspace stays in the nearest cache.
     """
-    addresses = machine.addresses(dict.fromkeys(x.routine for x in instructions), itemsize)
     last_use = {value: x for x in instructions for value in (*x.outputs, *x.inputs)}
     slots: dict[Value, int] = {}
     free: dict[int, list[int]] = defaultdict(list)
@@ -154,7 +206,7 @@ def _encode(instructions: Sequence[_Instruction], kept: set[Value], itemsize: in
                 size = max(size, slots[value] + value.size * machine.VECTOR_BYTES)
         values = (*instruction.inputs, *instruction.outputs)
         starts.append(len(code))
-        code += addresses[instruction.routine]
+        code += (0, 0)
         if instruction.header:
             code += instruction.header
             code += [slots[x[0]] + x[1] * machine.VECTOR_BYTES if x else _SPARE_SLOT for x in instruction.columns]
@@ -163,4 +215,4 @@ def _encode(instructions: Sequence[_Instruction], kept: set[Value], itemsize: in
         for value in values:
             if last_use[value] is instruction and value not in kept and value in slots:
                 free[value.size].append(slots.pop(value))
-    return np.array(code, dtype=np.int32), starts, size
+    return code, starts, size

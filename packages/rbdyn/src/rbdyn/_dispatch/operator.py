@@ -14,8 +14,7 @@ _problems: dict[str, tuple[Job, Layout]] = {}
 
 
 def dispatch(job: Job, layout: Layout, tensors: Sequence[Tensor]) -> tuple[Tensor, ...]:
-    """The name depends on content alone, so a graph that another process has cached means the same here."""
-    name = " ".join([job.algorithm.record.__name__, layout.handle, repr(job[1:])])
+    name = job.name(layout)
     _problems.setdefault(name, (job, layout))
     return tuple(torch.ops.rbdyn.run(name, list(tensors)))
 
