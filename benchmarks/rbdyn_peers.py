@@ -1,13 +1,15 @@
-"""The benchmark's models, and the same work in rbdyn, Pinocchio and adam-robotics."""
+"""The benchmark's models, and the same work in rbdyn, Pinocchio, MuJoCo and adam-robotics."""
 
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import mujoco
 import numpy as np
 import pinocchio as pin
 import torch
@@ -16,7 +18,8 @@ from torch import Tensor
 import rbdyn
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "rbdyn"))
-from rigid_models import ROBOTS, Twin, human, human_arrays, random_state
+from mujoco_twin import GYMNASIUM, MujocoTwin
+from rigid_models import G1, QUADRUPED, Twin, human, human_arrays, random_state
 
 Work = Callable[[], Any]
 INVERSE, FORWARD, GRADIENT, INERTIA = WORKS = (
@@ -25,7 +28,9 @@ INVERSE, FORWARD, GRADIENT, INERTIA = WORKS = (
     "Inverse dynamics with its gradient",
     "Inertia matrix",
 )
-_G1 = ROBOTS / "g1_description/urdf/g1_29dof_rev_1_0.urdf"
+JACOBIANS, JACREV = "`forward_dynamics_derivatives`", "`vmap(jacrev(forward_dynamics))`"
+_STIFFNESS, _DT = 80.0, 0.002
+warnings.filterwarnings("ignore", ".*rbdyn does not model")
 
 
 class Subject:
@@ -36,8 +41,8 @@ class Subject:
         if name == "human":
             self.model, self.twin = human(), Twin.from_arrays(human_arrays())
             return
-        model = rbdyn.Model.from_urdf(_G1, floating_base=True)
-        self.twin = Twin(model, pin.buildModelFromUrdf(str(_G1), pin.JointModelFreeFlyer()))
+        model = rbdyn.Model.from_urdf(G1, floating_base=True)
+        self.twin = Twin(model, pin.buildModelFromUrdf(str(G1), pin.JointModelFreeFlyer()))
         for side in ("left", "right"):
             for part, x in (("heel", -0.05), ("toe", 0.12)):
                 model = model.with_point(f"{side}_{part}", f"{side}_ankle_roll_link", (x, 0.0, -0.03))
@@ -62,6 +67,21 @@ class Subject:
 
         return one_by_one
 
+    def whole_jacobians(self, batch: int) -> tuple[Work, float]:
+        """Pinocchio's of forward dynamics, and the most that ours differ from one of them, over its largest entry."""
+        twin, state = self.twin, random_state(self.model, (batch,))
+        rows = [(twin.q(q), twin.v(v), twin.v(tau)) for q, v, tau in zip(*state, strict=True)]
+        found, differences = rbdyn.forward_dynamics_derivatives(self.model, *state), []
+        for sample, row in enumerate(rows):
+            expected = map(twin.matrix, pin.computeABADerivatives(twin.model, twin.data, *row))
+            differences += [(x[sample] - y).abs().max() / y.abs().max() for x, y in zip(found, expected, strict=True)]
+
+        def one_by_one() -> None:
+            for row in rows:
+                pin.computeABADerivatives(twin.model, twin.data, *row)
+
+        return one_by_one, float(max(differences))
+
     def adam(self, work: str) -> Work:
         """At batch 1, in float32. Its inverse dynamics takes no accelerations, and so does less."""
         robot, base = self._adam_robot, torch.eye(4)[None]
@@ -82,9 +102,66 @@ class Subject:
 
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "robot.urdf"
-            path.write_text(_hinged_human() if self.name == "human" else _with_origins(_G1))
+            path.write_text(_hinged_human() if self.name == "human" else _with_origins(G1))
             joints = list(rbdyn.Model.from_urdf(path).joint_names)
             return KinDynComputationsBatch(str(path), joints, device=torch.device("cpu"))
+
+
+class Standing:
+    """A quadruped that springs in its joints hold up, with its limits and damping, and the same geoms in both engines.
+
+    Each engine starts its solver from the last step's forces. MuJoCo has its default solver, and Euler's integrator.
+    """
+
+    def __init__(self, name: str) -> None:
+        path = QUADRUPED if name == "quadruped" else GYMNASIUM / f"{name}.xml"
+        self.model = model = rbdyn.Model.from_mjcf(path)
+        self.pose = model.keyframes.get("standing")
+        if self.pose is None:
+            self.pose = model.keyframes["default"].clone()
+            self.pose[7:] = (model.lower_limits + model.upper_limits)[6:] / 2
+        self.twin = MujocoTwin(model, path)
+        theirs = self.twin.model
+        theirs.opt.disableflags &= ~int(mujoco.mjtDisableBit.mjDSBL_CONSTRAINT)
+        theirs.opt.integrator, theirs.opt.timestep = mujoco.mjtIntegrator.mjINT_EULER, _DT
+        theirs.jnt_stiffness[1:], theirs.qpos_spring[:] = _STIFFNESS, self.twin.qpos(self.pose)
+
+    def mujoco(self, batch: int) -> Work:
+        """As many steps of one robot, in one call, which spares MuJoCo both Python and any change of state."""
+        self.twin.set_state(self.pose)
+        mujoco.mj_step(self.twin.model, self.twin.data, 2000)
+        assert self.twin.data.ncon == 4
+        return lambda: mujoco.mj_step(self.twin.model, self.twin.data, batch)
+
+    def ours(self, batch: int, dtype: torch.dtype, **options: Any) -> Work:
+        """Gives the step's result. Call it after `mujoco`, from whose state it settles."""
+        model, pose = self.model.to(dtype), self.pose.to(dtype)
+
+        def advance(q: Tensor, v: Tensor, last: rbdyn.StepResult | None) -> rbdyn.StepResult:
+            tau = torch.nn.functional.pad(_STIFFNESS * (pose[7:] - q[..., 7:]), (6, 0))
+            return rbdyn.step(model, q, v, tau, _DT, warm_start=last, **options)
+
+        start = torch.from_numpy(self.twin.data.qpos[self.twin.q_order]).to(pose)
+        state = advance(start, pose.new_zeros(model.nv), None)
+        for _ in range(300):
+            state = advance(state.q, state.v, state)
+        torch.testing.assert_close(state.contact_forces[:, 2].sum(), 9.81 * model.masses.sum(), rtol=0.05, atol=0)
+        state = rbdyn.StepResult(*(x.expand(batch, *x.shape).contiguous() for x in state))
+        return lambda: advance(state.q, state.v, state)
+
+
+def transformed(model: rbdyn.Model, work: str, batch: int) -> list[Work]:
+    """The plain call, then the same under `vmap` and under `torch.compile`, in float32."""
+    state = [x.float().contiguous() for x in random_state(model, (batch,))]
+    model, dynamics = model.to(torch.float32), rbdyn.inverse_dynamics if work == INVERSE else rbdyn.forward_dynamics
+
+    def plain(q: Tensor, v: Tensor, x: Tensor) -> Tensor:
+        return dynamics(model, q, v, x)
+
+    torch.compiler.reset()
+    works = [partial(f, *state) for f in (plain, torch.vmap(plain), torch.compile(plain, fullgraph=True))]
+    assert all(torch.allclose(x(), works[0](), rtol=1e-3, atol=1e-2) for x in works)
+    return list(works)
 
 
 def ours(model: rbdyn.Model, work: str, batch: int, dtype: torch.dtype) -> Work:
@@ -98,6 +175,8 @@ def ours(model: rbdyn.Model, work: str, batch: int, dtype: torch.dtype) -> Work:
         INVERSE: lambda: rbdyn.inverse_dynamics(model, q, v, a),
         FORWARD: lambda: rbdyn.forward_dynamics(model, q, v, a),
         INERTIA: lambda: rbdyn.mass_matrix(model, q),
+        JACOBIANS: lambda: rbdyn.forward_dynamics_derivatives(model, q, v, a),
+        JACREV: lambda: torch.vmap(torch.func.jacrev(partial(rbdyn.forward_dynamics, model), (0, 1, 2)))(q, v, a),
     }[work]
 
 

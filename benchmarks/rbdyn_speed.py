@@ -1,19 +1,38 @@
 """rbdyn beside its peers, in one run. Prints Markdown tables of CPU time on one thread, unless one says otherwise."""
 
 import argparse
+import inspect
+import itertools
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 import torch
-from rbdyn_peers import FORWARD, GRADIENT, INERTIA, INVERSE, WORKS, Subject, Work, chain, ours, update
+from rbdyn_peers import (
+    FORWARD,
+    GRADIENT,
+    INERTIA,
+    INVERSE,
+    JACOBIANS,
+    JACREV,
+    WORKS,
+    Standing,
+    Subject,
+    Work,
+    chain,
+    ours,
+    transformed,
+    update,
+)
 from timing import least_seconds
+
+import rbdyn
 
 DTYPES = (torch.float32, torch.float64)
 PINOCCHIO = {
-    INVERSE: ("rneaInParallel", 8),
-    FORWARD: ("abaInParallel", 5),
-    GRADIENT: ("computeRNEADerivatives", 8),
+    INVERSE: ("rneaInParallel", 20),
+    FORWARD: ("abaInParallel", 20),
+    GRADIENT: ("computeRNEADerivatives", 20),
     INERTIA: ("crba", 2),
 }
 _COMPARISON = ["Work", "Model", "Peer", "Peer (µs)", "float32 (µs)", "Ratio", "Target", "float64 (µs)", "Ratio"]
@@ -29,6 +48,38 @@ def against_pinocchio(subjects: Sequence[Subject]) -> Table:
             yield [work, subject.name, f"`{peer}`", *_compared([x / 1024 for x in times], target)]
 
 
+def whole_jacobians(subjects: Sequence[Subject]) -> Table:
+    """The three Jacobians of forward dynamics at batch 256, per sample. The difference is in float64, over the
+    Jacobian's largest entry."""
+    yield [*_COMPARISON, "Difference"]
+    for subject in subjects:
+        theirs, difference = subject.whole_jacobians(256)
+        for work, target, last in ((JACOBIANS, 2, f"{difference:.0e}"), (JACREV, None, "")):
+            times = least_seconds(theirs, *(ours(subject.model, work, 256, x) for x in DTYPES))
+            yield [work, subject.name, "`computeABADerivatives`", *_compared([x / 256 for x in times], target), last]
+
+
+def transforms(subjects: Sequence[Subject]) -> Table:
+    """The cost over the plain call's, in float32. `torch.compile` has `fullgraph=True`."""
+    yield ["Work", "Model", "Batch", "Plain (µs)", "`vmap`", "`torch.compile`", "Target"]
+    for work, subject, (batch, most) in itertools.product((INVERSE, FORWARD), subjects, [(256, 3), (1024, 1.5)]):
+        plain, *others = least_seconds(*transformed(subject.model, work, batch))
+        verdict = f"{most:g}×" + ("" if max(others) <= most * plain else ", missed")
+        yield [work, subject.name, str(batch), _micro(plain), *(f"{x / plain:.2f}×" for x in others), verdict]
+
+
+def against_mujoco(_: Sequence[Subject]) -> Table:
+    """A step of a standing quadruped at batch 1024, per sample. The residual is the solver's, in float32 [m/s]."""
+    yield [*_COMPARISON, "Residual"]
+    for name in ("quadruped", "ant"):
+        robot = Standing(name)
+        theirs = robot.mujoco(1024)
+        for label, options in (("`step`", {}), ("`step`, 5 iterations", {"iterations": 5})):
+            works = [robot.ours(1024, x, **options) for x in DTYPES]
+            compared = _compared([x / 1024 for x in least_seconds(theirs, *works)], 5)
+            yield [label, name, "`mj_step`", *compared, f"{works[0]().residual.max():.0e}"]
+
+
 def against_adam(subjects: Sequence[Subject]) -> Table:
     """Batch 1, per call. adam-robotics runs in float32, on PyTorch."""
     yield _COMPARISON
@@ -40,14 +91,14 @@ def against_adam(subjects: Sequence[Subject]) -> Table:
 
 def against_cvxpylayers(subjects: Sequence[Subject]) -> Table:
     """Batch 32, per call, with the largest difference between the answers in float32 and in float64."""
-    yield [*_COMPARISON, "Difference"]
+    yield [*_COMPARISON, "Difference, float32", "Difference, float64"]
     for subject in subjects:
         works = [update(subject.model, "cvxpylayers", 32, torch.float64)]
         works += [update(subject.model, "fast", 32, x) for x in DTYPES]
         theirs, *answers = (work() for work in works)
-        difference = ", ".join(f"{(x - theirs).abs().max():.0e}" for x in answers)
+        differences = [f"{(x - theirs).abs().max():.0e}" for x in answers]
         compared = _compared(least_seconds(*works), 100)
-        yield ["Constrained update with its gradient", subject.name, "cvxpylayers", *compared, difference]
+        yield ["Constrained update with its gradient", subject.name, "cvxpylayers", *compared, *differences]
 
 
 def threads(subjects: Sequence[Subject]) -> Table:
@@ -88,22 +139,25 @@ def batch_sizes(subjects: Sequence[Subject]) -> Table:
 
 
 def joint_counts(_: Sequence[Subject]) -> Table:
-    """Nanoseconds per sample and joint, by the number of hinges in a chain. Batch 1024, float32."""
+    """Nanoseconds per sample and joint, by the number of hinges in a chain, in float32. The kernels run at batch
+    1024, and plain PyTorch at 64."""
     counts = (8, 16, 32, 64, 128, 256)
     yield ["Work", *map(str, counts)]
-    for work in (INVERSE, FORWARD):
-        times = least_seconds(*(ours(chain(count), work, 1024, torch.float32) for count in counts))
-        yield [work, *(f"{1e9 * seconds / 1024 / count:.1f}" for seconds, count in zip(times, counts, strict=True))]
+    for (label, batch), work in itertools.product([("kernels", 1024), ("plain PyTorch", 64)], (INVERSE, FORWARD)):
+        with rbdyn.use_reference(label != "kernels"):
+            times = least_seconds(*(ours(chain(count), work, batch, torch.float32) for count in counts))
+        each = (1e9 * seconds / batch / count for seconds, count in zip(times, counts, strict=True))
+        yield [f"{work}, {label}", *map(_rounded, each)]
 
 
-def _compared(seconds: Sequence[float], target: float) -> list[str]:
+def _compared(seconds: Sequence[float], target: float | None) -> list[str]:
     peer, single, double = seconds
     beside = [_micro(double), f"{_rounded(peer / double)}×"]
     return [_micro(peer), _micro(single), f"{_rounded(peer / single)}×", _verdict(peer / single, target), *beside]
 
 
-def _verdict(ratio: float, target: float) -> str:
-    return f"{target:g}×" + ("" if ratio >= target else ", missed")
+def _verdict(ratio: float, target: float | None) -> str:
+    return "" if target is None else f"{target:g}×" + ("" if ratio >= target else ", missed")
 
 
 def _micro(seconds: float) -> str:
@@ -116,6 +170,9 @@ def _rounded(number: float) -> str:
 
 TABLES = {
     "pinocchio": against_pinocchio,
+    "jacobians": whole_jacobians,
+    "transforms": transforms,
+    "mujoco": against_mujoco,
     "adam": against_adam,
     "cvxpylayers": against_cvxpylayers,
     "threads": threads,
@@ -132,7 +189,7 @@ def main() -> None:
     torch.set_num_threads(1)
     subjects = [Subject(name) for name in options.models]
     for name in options.tables:
-        print(f"\n{TABLES[name].__doc__}\n")
+        print(f"\n{inspect.getdoc(TABLES[name])}\n")
         for index, cells in enumerate(TABLES[name](subjects)):
             print(f"| {' | '.join(cells)} |" + ("" if index else "\n" + "|---" * len(cells) + "|"), flush=True)
 
