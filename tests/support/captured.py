@@ -151,5 +151,14 @@ def csv_rows(points, pattern="{name}_{axis}", blank="", times=None):
     return [header, *([f"{time:.4f}", *_cells(row, blank)] for time, row in zip(times, points, strict=True))]
 
 
+def long_rows(points):
+    rows = [
+        [str(frame), f"{frame / FPS:.4f}", "mediapipe_body", name, *(f"{x:.6f}" for x in point)]
+        for frame, row in enumerate(points)
+        for name, point in zip(KEYPOINT_NAMES, row, strict=True)
+    ]
+    return [["frame", "timestamp", "model", "keypoint", "x", "y", "z"], *rows]
+
+
 def csv_text(rows, delimiter=","):
     return "".join(delimiter.join(row) + "\n" for row in rows)

@@ -1,10 +1,9 @@
-"""Reading generated files, however they were saved or damaged."""
+"""Reading generated files, however they were saved."""
 
 import gzip
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pytest
 from hypothesis import strategies as st
 
@@ -45,23 +44,3 @@ def savers(draw):
         return gzip.compress(data, 1) if is_packed else data
 
     return save
-
-
-@st.composite
-def damaged(draw, text, header_length):
-    """The text with a stretch removed or replaced, as often in the header as after it."""
-    start = draw(st.integers(0, header_length) | st.integers(header_length, len(text)))
-    length = draw(st.sampled_from([0, 1, 2, 7, 60, 900, len(text)]))
-    junk = st.sampled_from(["", "\n", "\t", ",", '"', "{", "}", "nan", "1e999", "9" * 30, "-", "0", "\0", "é"])
-    return text[:start] + draw(junk) + text[start + length :]
-
-
-def assert_read_or_refused(content):
-    try:
-        track = read(content)
-    except InputError as refusal:
-        assert "\n" not in str(refusal)
-    else:
-        values = track.points if hasattr(track, "points") else track.rotations
-        assert np.isfinite(values).any() and not np.isinf(values).any()
-        assert 9.9 <= track.fps <= 243

@@ -1,5 +1,4 @@
 import collections
-import contextlib
 import pickle
 
 import joblib
@@ -7,9 +6,10 @@ import numpy as np
 import pytest
 import scipy.sparse
 import torch
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from support.mutations import mutated, result_within_caps
 
 from dnd_data.errors import InputError
 from dnd_data.files import safe_pickle
@@ -24,8 +24,17 @@ CONTENT = {
     "objects": np.array([None, "b", 3], dtype=object),
     "empty": np.zeros((0, 3)),
     np.int64(3): (np.float32(1.5), None, True, b"\xff", "text"),
+    ("left", 2): "a pair as a key",
     "tracks": collections.defaultdict(dict, {1: {"ids": np.arange(3)}}),
 }
+OPCODES = [
+    b"",
+    b"\xff" * 4,
+    b"\xff\xff\xff\x7f",
+    b"\0",
+    b"9" * 12,
+    *(bytes([code]) for code in b"()012RQNabeghjrstu}\x85\x86\x8e\x95\x96"),
+]
 WRITERS = {
     **{f"pickle{n}": lambda data, path, n=n: path.write_bytes(pickle.dumps(data, n)) for n in range(6)},
     **{
@@ -99,14 +108,35 @@ def test_the_size_limit_holds_for_the_unpacked_content(writer, path):
         safe_pickle.load(path, max_bytes=1024**2)
 
 
-@given(st.integers(0, 900), st.binary(max_size=3))
-def test_a_damaged_file_loads_or_gets_a_message(tmp_path_factory, position, noise):
-    whole = pickle.dumps(CONTENT, 3)
-    path = tmp_path_factory.getbasetemp() / "damaged.pkl"
-    path.write_bytes(whole[:position] + noise + whole[position + 1 :])
-    with contextlib.suppress(InputError):
-        safe_pickle.load(path, max_bytes=1024**2)
-    path.write_bytes(whole[: position % len(whole)])
+@pytest.mark.parametrize(
+    "writer", ["pickle0", "pickle2", "pickle5", "joblib-0", "joblib-3", "torch", "old-torch", "npy"]
+)
+def test_a_mutated_file_loads_or_is_refused_within_caps(writer, path):
+    WRITERS[writer](CONTENT | {"tensor": torch.ones(3, 2).T, "sparse": scipy.sparse.csr_matrix(MATRIX)}, path)
+
+    @given(mutated(path.read_bytes(), OPCODES))
+    @settings(max_examples=25)
+    def check(content):
+        path.write_bytes(content)
+        result_within_caps(lambda: safe_pickle.load(path, max_bytes=2**23))
+
+    check()
+
+
+@given(st.integers(0, 900))
+def test_a_file_that_is_cut_short_is_refused(tmp_path_factory, length):
+    whole, path = pickle.dumps(CONTENT, 3), tmp_path_factory.getbasetemp() / "short.pkl"
+    path.write_bytes(whole[: length % len(whole)])
+    with pytest.raises(InputError, match="damaged"):
+        safe_pickle.load(path)
+
+
+@pytest.mark.parametrize(
+    "nested", [b")" + pickle.TUPLE1 * 3000, b")" + (pickle.DUP + pickle.TUPLE2) * 20], ids=["deep", "doubling"]
+)
+@pytest.mark.parametrize("use", [b"}%bNs", b"}(%bNu", b"(%bNd", b"\x8f(%b\x90", b"(%b\x91"])
+def test_a_key_that_could_not_be_hashed_in_time_is_refused(nested, use, path):
+    path.write_bytes(b"\x80\x04" + use % nested + pickle.STOP)
     with pytest.raises(InputError, match="damaged"):
         safe_pickle.load(path)
 

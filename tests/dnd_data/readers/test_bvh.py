@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.captured import FPS, SKELETONS, bvh_text, posed, walk
-from support.read_checks import assert_read_or_refused, assert_refused, damaged, read, savers
+from support.read_checks import assert_refused, read, savers
 
 from dnd_data.names import JOINT_NAMES, LIMB_JOINTS
 
@@ -86,9 +86,3 @@ def test_the_rate_can_be_given_and_a_fast_one_is_thinned():
 )
 def test_refusals_name_the_cause(text, cause):
     assert_refused(text, cause)
-
-
-@given(damaged(CLEAN, CLEAN.index("Frame Time") + 20))
-@settings(max_examples=150)
-def test_damage_never_crashes(text):
-    assert_read_or_refused(text)

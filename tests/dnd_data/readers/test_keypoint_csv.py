@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.captured import FPS, Y_UP, csv_rows, csv_text, in_camera, keypoints
-from support.read_checks import assert_read_or_refused, assert_refused, damaged, read, savers
+from support.captured import FPS, Y_UP, csv_rows, csv_text, in_camera, keypoints, long_rows
+from support.read_checks import assert_refused, read, savers
 
 from dnd_data.names import KEYPOINT_NAMES
 
@@ -74,24 +74,15 @@ def test_freemocaps_prefixes_and_timestamps(per_second, start):
     assert "Times were taken as" in track.notices[0]
 
 
-def long_rows(points=POINTS):
-    rows = [
-        [str(frame), f"{frame / FPS:.4f}", "mediapipe_body", name, *(f"{x:.6f}" for x in point)]
-        for frame, row in enumerate(points)
-        for name, point in zip(KEYPOINT_NAMES, row, strict=True)
-    ]
-    return [["frame", "timestamp", "model", "keypoint", "x", "y", "z"], *rows]
-
-
 def test_a_long_table_may_be_in_any_order_and_leave_points_out():
-    header, *rows = long_rows()
+    header, *rows = long_rows(POINTS)
     expected = POINTS.copy()
     expected[0, 3] = np.nan
     rows[3][2] = "mediapipe_face"
     assert_reads(csv_text([header, *rows[::-1]]), expected)
-    assert_reads(csv_text([row[0], *row[3:]] for row in long_rows()), fps=FPS)
-    assert_reads(csv_text(row[1:] for row in long_rows()))
-    assert_refused(csv_text([*long_rows(), rows[40]]), "one person")
+    assert_reads(csv_text([row[0], *row[3:]] for row in long_rows(POINTS)), fps=FPS)
+    assert_reads(csv_text(row[1:] for row in long_rows(POINTS)))
+    assert_refused(csv_text([*long_rows(POINTS), rows[40]]), "one person")
 
 
 @pytest.mark.parametrize("row", [1, 17, 40])
@@ -142,9 +133,3 @@ def test_thousands_separators_are_never_read_as_decimals():
 )
 def test_refusals_name_the_cause(text, cause):
     assert_refused(text, cause)
-
-
-@given(damaged(CLEAN, CLEAN.index("\n") + 20))
-@settings(max_examples=150)
-def test_damage_never_crashes(text):
-    assert_read_or_refused(text)

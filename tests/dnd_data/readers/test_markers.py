@@ -1,11 +1,11 @@
 import ezc3d
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 from support.captured import FPS, MARKER_SETS, keypoints, markers, trc_text
-from support.read_checks import assert_read_or_refused, assert_refused, damaged, read, read_all, savers
+from support.read_checks import assert_refused, read, read_all, savers
 
 from dnd_data.errors import InputError
 from dnd_data.names import LIMB_NAMES
@@ -258,9 +258,3 @@ def test_c3d_agrees_with_trc(tmp_path):
 )
 def test_refusals_name_the_cause(text, cause):
     assert_refused(text, cause)
-
-
-@given(damaged(CLEAN, CLEAN.index("\n1\t")))
-@settings(max_examples=150)
-def test_damage_never_crashes(text):
-    assert_read_or_refused(text)

@@ -15,7 +15,7 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -27,6 +27,7 @@ from dnd_data.errors import InputError
 from dnd_data.limits import MAX_UNPACKED_BYTES
 
 MAX_OBJECTS = 20_000_000
+_LONGEST_KEY = 16
 
 _TORCH_MAGIC = 0x1950A86A20F9469CFC6C
 _STORAGE_TYPES = {
@@ -228,6 +229,25 @@ class _Memo(dict[int, Any]):
         return item.value if isinstance(item, _Pending) else item
 
 
+def _check_keys(keys: Iterable[Any]) -> None:
+    """Hashing nested tuples can take for ever, or overflow the interpreter's stack."""
+    for key in keys:
+        if isinstance(key, tuple | frozenset) and (
+            len(key) > _LONGEST_KEY or any(isinstance(part, tuple | frozenset) for part in key)
+        ):
+            raise ValueError("a key is a nested or very long tuple")
+
+
+def _checking_keys(opcode: bytes, keys: slice) -> Callable[[Any], None]:
+    """Python's own handler of an opcode that hashes these items of the stack."""
+
+    def load(unpickler: Any) -> None:
+        _check_keys(unpickler.stack[keys])
+        pickle._Unpickler.dispatch[opcode[0]](unpickler)
+
+    return load
+
+
 class _Unpickler(pickle._Unpickler):
     """Python's own implementation, since joblib puts raw bytes between the opcodes, where the C one reads ahead."""
 
@@ -248,7 +268,7 @@ class _Unpickler(pickle._Unpickler):
             "builtins.bytes": lambda: b"",
             "builtins.bytearray": lambda data=b"", _encoding=None: self._bytes(data),
             "_codecs.encode": lambda text, _encoding: self._bytes(text),
-            "collections.OrderedDict": lambda items=(): dict(self._listed(items)),
+            "collections.OrderedDict": self._ordered_dict,
             "collections.defaultdict": lambda _factory=None: {},
             "copyreg._reconstructor": lambda stand_in, _base, _state: stand_in(),
             "numpy.ndarray": None,
@@ -277,6 +297,8 @@ class _Unpickler(pickle._Unpickler):
 
     def persistent_load(self, pid: Any) -> np.ndarray:
         _, code, key, _device, count = pid[:5]
+        if not (isinstance(key, str) and isinstance(code, str)):
+            raise ValueError("a tensor's storage has no name")
         if key not in self.storages:
             if code not in _STORAGE_TYPES.values():
                 raise _ForbiddenError(f"storage of {code}")
@@ -288,6 +310,10 @@ class _Unpickler(pickle._Unpickler):
     def _listed(self, items: Any = ()) -> list[Any]:
         self.spend(64 * len(items))
         return list(items)
+
+    def _ordered_dict(self, items: Any = ()) -> dict[Any, Any]:
+        _check_keys(key for key, _ in self._listed(items))
+        return dict(items)
 
     def _bytes(self, data: str | bytes) -> bytes:
         self._pay_for_copy(data)
@@ -354,4 +380,7 @@ class _Unpickler(pickle._Unpickler):
         pickle.BUILD[0]: _load_build,
         pickle.NEWOBJ[0]: _load_newobj,
         pickle.BYTEARRAY8[0]: _load_bytearray8,
+        pickle.SETITEM[0]: _checking_keys(pickle.SETITEM, slice(-2, -1)),
+        **{code[0]: _checking_keys(code, slice(0, None, 2)) for code in (pickle.SETITEMS, pickle.DICT)},
+        **{code[0]: _checking_keys(code, slice(None)) for code in (pickle.ADDITEMS, pickle.FROZENSET)},
     }

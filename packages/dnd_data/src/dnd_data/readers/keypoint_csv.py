@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import chain, compress, islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -122,13 +122,13 @@ def _keypoint_columns(path: Path, cells: list[str]) -> tuple[dict[str, list[int]
     """The x, y and z columns of each keypoint, and the unit that they name, if any."""
     found = [(index, match) for index, match in enumerate(map(_coordinate, cells)) if match]
     keypoints.check_one_person(path, [match["point"] for _, match in found])
+    spelt = [plain(match["point"]) for _, match in found]
     columns, units = {}, set()
     for name, label in keypoint_labels([match["point"] for _, match in found]).items():
-        own = sorted(
-            (m["axis"].lower(), index, m["unit"] or "") for index, m in found if plain(m["point"]) == plain(label)
-        )
+        matches = compress(found, map(plain(label).__eq__, spelt))
+        own = sorted((match["axis"].lower(), index, match["unit"] or "") for index, match in matches)
         if (axes := [axis for axis, _, _ in own]) != ["x", "y", "z"]:
-            cause = f"{label} has the columns {', '.join(axes)}"
+            cause = f"{label} has the columns {', '.join(axes[:9])}"
             raise InputError(path, cause, "Give each point one x, one y and one z: image points alone will not do")
         columns[name] = [index for _, index, _ in own]
         units |= {unit.lower() for _, _, unit in own}

@@ -1,6 +1,7 @@
 """Forces that plates measured, from a C3D file or from OpenSim's .mot and .sto."""
 
 import re
+from bisect import bisect_left
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -112,19 +113,21 @@ def _find_plates(names: list[str]) -> list[tuple[int | None, list[int]]]:
     Old files give both plates the same names, so the nth column of a name goes with the nth of the others.
     """
     plates: list[tuple[int | None, list[int]]] = []
+    by_name: dict[str, list[int]] = {}
+    for index, name in enumerate(names):
+        by_name.setdefault(name, []).append(index)
     for index, name in enumerate(names):
         words = set(re.split(r"[^a-z]+", name))
         for first, others in _COLUMN_FORMS:
             if (match := re.fullmatch(first, name)) and not words & _NOT_A_FOOT:
-                nth = names[:index].count(name)
-                columns = [index, *(_nth_column(names, match.expand(other), nth) for other in others)]
+                nth = bisect_left(by_name[name], index)
+                columns = [index, *(_nth_column(by_name.get(match.expand(other), []), nth) for other in others)]
                 if min(columns[:3]) >= 0:
                     plates.append((next((side for word, side in _SIDES.items() if word in words), None), columns))
     return plates
 
 
-def _nth_column(names: list[str], name: str, nth: int) -> int:
-    columns = [index for index, other in enumerate(names) if other == name]
+def _nth_column(columns: list[int], nth: int) -> int:
     return columns[nth] if nth < len(columns) else -1
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import string
 from collections.abc import Iterable
 
 from dnd_data.names import KEYPOINT_NAMES
@@ -62,7 +63,8 @@ def plain(label: str) -> str:
 
 def without_shared_prefix(labels: list[str]) -> list[str]:
     """The labels less the words that all of them start with, such as `Skeleton_001_`."""
-    shared = re.sub(r"[A-Za-z0-9]*$", "", os.path.commonprefix([label for label in labels if label]))  # noqa: RUF071
+    shared = os.path.commonprefix([label for label in labels if label])  # noqa: RUF071
+    shared = shared.rstrip(string.ascii_letters + string.digits)
     return [label.removeprefix(shared) for label in labels]
 
 

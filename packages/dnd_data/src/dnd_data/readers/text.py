@@ -22,8 +22,9 @@ def read_bytes(path: Path, count: int | None = None) -> bytes:
     try:
         with path.open("rb") as file:
             if file.peek(2)[:2] != GZIP_MAGIC:
-                limits.check_size(path, 0 if count else path.stat().st_size)
-                return file.read(count)
+                size = path.stat().st_size
+                limits.check_size(path, 0 if count else size)
+                return file.read(count if count and count < size else None)  # `read` sets aside all that is asked for.
             with gzip.open(file) as unpacked:
                 if count is None:
                     # Seeking unpacks without keeping anything, so a bomb costs no memory.
@@ -69,7 +70,7 @@ def read_lines(path: Path, lines_per_frame: int = 1) -> list[str]:
 
 def number(path: Path, cell: str, where: str) -> float:
     """A finite number, written with a decimal point or comma."""
-    if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", cell.strip(), re.ASCII) or not np.isfinite(
+    if not re.fullmatch(r"[+-]?(\d++[.,]?\d*+|[.,]\d+)([eE][+-]?\d+)?", cell.strip(), re.ASCII) or not np.isfinite(
         value := float(cell.replace(",", "."))
     ):
         raise InputError(path, f"{where} has {cell[:30]!r} where a number belongs", "Correct it, or export again")

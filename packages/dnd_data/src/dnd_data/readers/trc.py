@@ -13,6 +13,7 @@ from dnd_data.readers.table import Row, on_numbered_frames, parse_numbers, split
 from dnd_data.readers.text import number, read_head, read_lines
 
 _EXPORT_AGAIN = "Export it again as TRC"
+_MOST_VALUES_PER_CHARACTER = 10  # Trimmed rows are filled up with blanks, which take memory.
 _FIRST_KEY = re.compile(r'^[ \t"]*DataRate"?( *[\t,;]| )', re.IGNORECASE | re.MULTILINE)
 
 
@@ -21,8 +22,11 @@ def parse_trc(path: Path, fps: float | None = None) -> MarkerTrial:
     header, labels, delimiter, last_line = _parse_header(path, read_head(path))
     rate, frames = fps or number(path, header["datarate"], "DataRate"), number(path, header["numframes"], "NumFrames")
     limits.check_clock(path, int(frames), rate, limits.MAX_CAPTURE_FPS)
-    rows = split_rows(path, read_lines(path)[last_line:], delimiter, last_line + 1)
-    table = parse_numbers(path, _full_rows(path, rows, 2 + 3 * len(labels), blanks_show=delimiter != " "))
+    lines, width = read_lines(path)[last_line:], 2 + 3 * len(labels)
+    if sum(map(bool, lines)) * width > _MOST_VALUES_PER_CHARACTER * sum(map(len, lines)):
+        raise InputError(path, f"its rows hold next to none of the {len(labels)} markers that it names", _EXPORT_AGAIN)
+    rows = split_rows(path, lines, delimiter, last_line + 1)
+    table = parse_numbers(path, _full_rows(path, rows, width, blanks_show=delimiter != " "))
     # Some programs count the frames one too many.
     if len(table) < frames - 1:
         remedy = "Export it again, or correct NumFrames if it was trimmed on purpose"
