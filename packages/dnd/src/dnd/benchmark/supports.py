@@ -14,6 +14,7 @@ Runner = Callable[[Path], list[Motion]]
 """A video to the motions of everybody in it."""
 
 STAIRS_RISE_M = 0.64
+WALL_SEATED_S = (2.3, 4.5)  # Model-labelled, from the pictures.
 _SEATED_WITHIN_M = 0.04  # Of the hips' lowest.
 _HANGING_N = 500.0  # On both hands' sensors together. The athlete's mass is not given.
 
@@ -22,7 +23,7 @@ def score_supports(data: Path, run: Runner) -> Scores:
     """Clips that `data` lacks are left out."""
     scores = Scores("Seats, stairs and hands, from video")
     measures = {
-        "cases/stool.mp4": _seat, "video/handheld/wall_seat.mp4": _seat, "video/opencap_squat.mp4": _no_seat,
+        "cases/stool.mp4": _seat, "video/handheld/wall_seat.mp4": _wall, "video/opencap_squat.mp4": _no_seat,
         "cases/stairs.mp4": _stairs, "video/handheld/stoop.mp4": _up_and_down, "cases/two_people.mp4": _apart,
     }  # fmt: skip
     for name, measure in measures.items():
@@ -48,6 +49,11 @@ def _seat(people: list[Motion]) -> dict[str, float]:
     joints = people[0].joints_world
     hips = joints[:, 1:3, 2].mean(1) - joints[:, 7:9, 2].min(1)
     seated = np.flatnonzero(hips < np.nanpercentile(hips, 5) + _SEATED_WITHIN_M)
+    return {"weight on the feet while seated (%)": _on_feet(people[0], seated)}
+
+
+def _wall(people: list[Motion]) -> dict[str, float]:
+    seated = np.flatnonzero((people[0].time >= WALL_SEATED_S[0]) & (people[0].time <= WALL_SEATED_S[1]))
     return {"weight on the feet while seated (%)": _on_feet(people[0], seated)}
 
 

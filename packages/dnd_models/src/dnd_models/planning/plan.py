@@ -25,6 +25,7 @@ from dnd_models.networks.dynet import MOTION_FEATURES, DyNet, Physics, motion_fe
 from dnd_models.networks.lifter import Lifted, Lifter
 from dnd_models.networks.temporal import in_pieces
 from dnd_models.networks.view import travel_features
+from dnd_models.planning.grips import find_grips, with_grips
 from dnd_models.planning.ground import Sharing, support_from
 from dnd_models.planning.load_shift import load_factors, needed_moment
 from dnd_models.planning.orientation import Orientation, orient_camera
@@ -108,6 +109,11 @@ class Network(nn.Module):
         orientation = orient_camera(physics, view, camera)
         control = self.controller(physics.hidden, turn_root(initial.rotations, orientation.world_from_camera))
         cues, moment = self._read_target(control, initial, skeleton, physics, orientation, fps)
+        if ground == "find" and self.is_extended and camera.anchored.all():
+            held = find_grips(cues, physics.contact_logits.sigmoid(), self.contacts, fps)
+            if held.any():
+                physics = with_grips(physics, held, self.contacts)
+                cues, moment = self._read_target(control, initial, skeleton, physics, orientation, fps)
         path = plan_path(physics, cues, camera, fps, ground)
         force = self._propose_forces(physics, cues, path, moment, fps)
         return Plan(
