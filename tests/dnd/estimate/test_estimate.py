@@ -78,11 +78,13 @@ def test_unseen_feet_are_unreliable_and_say_so():
 
 def test_a_person_who_leans_on_something_unseen_is_unreliable():
     track = acted("stand", 4.0)[0]
-    rotations = track.rotations.copy()
-    facing = rotations[0, 0] @ [1.0, 0.0, 0.0]
-    rotations[:, 0] = Rotation.from_rotvec(-0.4 * facing).as_matrix() @ rotations[:, 0]
-    motion = run(replace(track, rotations=rotations))
-    assert motion.reliable.mean() < 0.1
+    rotations, feet = track.rotations.copy(), track.pelvis[0] * [1, 1, 0]
+    angle = np.interp(np.arange(len(track)), [70, 90], [0, -0.4])
+    lean = Rotation.from_rotvec(angle[:, None] * rotations[0, 0, :, 0])
+    rotations[:, 0] = lean.as_matrix() @ rotations[:, 0]
+    motion = run(replace(track, rotations=rotations, pelvis=feet + lean.apply(track.pelvis - feet)))
+    assert motion.reliable[:45].all()
+    assert motion.reliable[95:].mean() < 0.1
     assert any("moments do not balance" in notice for notice in motion.notices)
 
 

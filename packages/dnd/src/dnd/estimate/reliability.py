@@ -13,9 +13,11 @@ from dnd_data.geometry.signals import runs
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY, JOINT_NAMES, LIMB_NAMES
 from dnd_data.records import KeypointTrack, Track
+from dnd_models.planning.course import Course
 from dnd_models.planning.ground import planted_from
 from dnd_models.planning.plan import Plan
 from dnd_models.planning.trajectory import LONGEST_FLIGHT_S
+from dnd_models.records import WorldMotion
 
 RESIDUAL_FORCE = 0.15  # Body weights, over half a second.
 RESIDUAL_MOMENT_M = 0.03  # Body weights times metres, as a mean vector over half a second: 0.3 N·m/kg.
@@ -23,6 +25,7 @@ TOUCHING_M = 0.1
 SLIPPING_M_S = 0.45  # Of the planted feet in the plan, over a second.
 OFF_THE_PICTURE_M = 0.2  # Between where the person is planned and where they are seen, across the line of sight.
 END_ON_SPEED_M_S = 0.2
+OFF_THE_COURSE_RAD = 0.6
 _ANKLES = [LIMB_NAMES.index(f"{side}_ankle") for side in ("left", "right")]
 _NEVER_ON_THE_FLOOR = [
     i for i, name in enumerate(JOINT_NAMES) if name.endswith(("spine2", "neck", "head", "shoulder", "elbow"))
@@ -71,6 +74,13 @@ def contradictions(plan: Plan, measured: np.ndarray, is_video: bool) -> Doubts:
         "the camera would be under the ground": sunk,
         "the person walks along the line of sight, and nothing measures how far": end_on & ~measured & is_video,
     }
+
+
+def departures(course: Course, simulated: WorldMotion) -> Doubts:
+    """Where a joint of the simulated body is far from the course that it was to follow."""
+    cosine = ((course.rotations * simulated.rotations)[0].sum((-1, -2)).amin(-1).numpy() - 1) / 2
+    astray = maximum_filter1d(cosine < np.cos(OFF_THE_COURSE_RAD), 1 + 2 * round(0.1 * course.fps))
+    return {"the simulation could not follow the motion": astray}
 
 
 def _of_sight(motion: Motion, track: Track) -> Doubts:

@@ -17,7 +17,7 @@ from dnd.estimate.bands import spreads, with_bands
 from dnd.estimate.camera_travel import CameraTravel, find_travel
 from dnd.estimate.clock import on_input_clock
 from dnd.estimate.impacts import with_impacts
-from dnd.estimate.reliability import Doubts, contradictions, judged
+from dnd.estimate.reliability import Doubts, contradictions, departures, judged
 from dnd.estimate.rows import Rows
 from dnd.estimate.shape import measure_shape, to_stature
 from dnd.estimate.stretches import SHORTEST_STRETCH_S, Stretch, find_stretches, never_seen, prepare
@@ -207,8 +207,9 @@ def _simulate(person: _Person, stretch: Stretch, world: World, setting: _Setting
         held = _held(setting.load, np.arange(stretch.rows.start, stretch.rows.stop) / track.fps)
         course = with_load(course, setting.load.on, torch.from_numpy(held / _mass(person, setting))[None])
     course = model.settle(course)
-    rows = Rows.of(course, model.simulate(course, setting.on_step)).moved(*placement)
-    doubts = {why: stretch.on_rows(frames) for why, frames in doubts.items()}
+    simulated = model.simulate(course, setting.on_step)
+    rows = Rows.of(course, simulated).moved(*placement)
+    doubts = {why: stretch.on_rows(frames) for why, frames in doubts.items()} | departures(course, simulated)
     return _Simulated(stretch.rows, rows, course.contacts, doubts, spread, unmeasured_m)
 
 

@@ -25,6 +25,7 @@ from dnd_models.rollout.commands import Commands, Footing, make_commands
 STIFFNESS, DAMPING = 36.0, 9.0  # 1/s² and 1/s: the feedback that keeps the path and the orientation from drifting.
 # This far from the course, what the contacts cannot give is given as a residual.
 LOST_M, LOST_RAD = 0.06, 0.035
+TORN_RAD = 0.8  # A course that no body can follow would tear this one apart: it takes the course's pose again.
 STEERING_M = 0.02  # The feedback moves a centre of pressure by at most this.
 TWISTING = 0.5  # And twists with at most this much friction for each metre between the contacts.
 PLANTING_KG_S = 750.0
@@ -85,12 +86,7 @@ class Simulator:
         self.at_joints = (torch.arange(self.model.nv, device=self.up.device) >= 6).to(self.up)
 
     def planned_state(self, frame: int) -> State:
-        now = next(self._commands(frame, frame + 1))
-        tracking, com = now.tracking, now.pushing.com
-        soles = com[:, None] + self._posture(tracking.pose, now).arms[:, :4]
-        return State(
-            tracking.pose, tracking.velocity - self.dt * tracking.acceleration, com, now.pushing.com_velocity, soles
-        )
+        return self._as_planned(next(self._commands(frame, frame + 1)))
 
     def run(
         self, state: State, start: int, stop: int, on_step: Callable[[], object] | None = None
@@ -100,6 +96,7 @@ class Simulator:
         for first in range(start, stop, _CHUNK_FRAMES):
             rows = []
             for now in self._commands(first, min(first + _CHUNK_FRAMES, stop)):
+                state = self._unless_torn(state, now)
                 after, loads = self.step(state, now)
                 rows.append((state.q, state.com, *loads))
                 state = after
@@ -125,6 +122,22 @@ class Simulator:
         if self.method.solver != "none":
             after = self._plant(after, now, self.method.solver)
         return after, loads
+
+    def _as_planned(self, now: Commands) -> State:
+        tracking, com = now.tracking, now.pushing.com
+        soles = com[:, None] + self._posture(tracking.pose, now).arms[:, :4]
+        return State(
+            tracking.pose, tracking.velocity - self.dt * tracking.acceleration, com, now.pushing.com_velocity, soles
+        )
+
+    def _unless_torn(self, state: State, now: Commands) -> State:
+        """The state, or else the course's pose about the same centre of mass."""
+        is_whole = rbdyn.difference(self.model, state.q, now.tracking.pose).abs().amax(1, keepdim=True) < TORN_RAD
+        if not self.method.planner or is_whole.all():
+            return state
+        planned = self._as_planned(now)
+        q, v = state.q.where(is_whole, planned.q), state.v.where(is_whole, planned.v)
+        return State(q, v, state.com, state.com_velocity, state.soles.where(is_whole[..., None], planned.soles))
 
     def _commands(self, start: int, stop: int) -> Any:
         """Each frame's from `start` up to `stop`. Their differences need the frames around them."""
