@@ -5,6 +5,7 @@ import numpy as np
 from dnd.cleaning.findings import both, doubted, noise_of, seen_points
 from dnd.cleaning.repair import repair
 from dnd_data.geometry.signals import runs
+from dnd_data.names import KEYPOINT_NAMES, mirror_order
 from dnd_data.records import KeypointTrack, Track
 
 # How far the distance between two points may stray, in metres, as skin slides and the spine and shoulders bend.
@@ -19,7 +20,9 @@ _BONES = {
     **{(both(part)[0], both(part)[1]): slack for part, slack in _ACROSS.items()},
 }
 _NOISE_DEVIATIONS = 5.0
-_MOST_UNEQUAL = 1.25
+_NOISIER_THAN_ITS_TWIN = 2.0
+_MOST_UNEQUAL = {"world": 1.25, "camera": 1.4}  # One camera misjudges the depth of a leg for seconds on end.
+_MIRROR = mirror_order(KEYPOINT_NAMES)
 _REASON = "a bone changes its length"
 
 
@@ -28,7 +31,7 @@ def mend_bones(track: Track) -> Track:
     if not isinstance(track, KeypointTrack):
         return track
     points = seen_points(track)
-    if _legs_are_unequal(points):
+    if _legs_are_unequal(points, _MOST_UNEQUAL[track.frame]):
         track = doubted(track, "one thigh or shank is far longer than the other", np.ones(len(track), bool))
     broken, measured = _broken_bones(points)
     if not broken.any():
@@ -45,19 +48,22 @@ def _length(points: np.ndarray, first: int, second: int) -> tuple[np.ndarray, fl
     return length, float(np.nanmedian(length)) if np.isfinite(length).any() else np.nan
 
 
-def _legs_are_unequal(points: np.ndarray) -> bool:
+def _legs_are_unequal(points: np.ndarray, ratio: float) -> bool:
     bones = zip(both("hip", "knee"), both("knee", "ankle"), strict=True)
     lengths = np.reshape([_length(points, *ends)[1] for ends in bones], (2, 2))
-    return bool((lengths.max(1) > _MOST_UNEQUAL * lengths.min(1)).any())
+    return bool((lengths.max(1) > ratio * lengths.min(1)).any())
 
 
 def _broken_bones(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(T, B) each: the bones that are too long or too short, with the rows in which they get so; and those seen."""
     broken, measured = np.zeros((2, len(points), len(_BONES)), bool)
+    changes = {ends: np.subtract(*_length(points, *ends)) for ends in _BONES}
     for bone, (ends, slack) in enumerate(_BONES.items()):
-        length, usual = _length(points, *ends)
-        excess = np.abs(length - usual) / (slack + _NOISE_DEVIATIONS * noise_of(length - usual))
-        measured[:, bone] = np.isfinite(length)
+        noise, twin = noise_of(changes[ends]), changes.get((_MIRROR[ends[0]], _MIRROR[ends[1]]), changes[ends])
+        if np.isfinite(twin).any():  # Damage that fills a short recording would pass for its noise.
+            noise = np.minimum(noise, _NOISIER_THAN_ITS_TWIN * noise_of(twin))
+        excess = np.abs(changes[ends]) / (slack + _NOISE_DEVIATIONS * noise)
+        measured[:, bone] = np.isfinite(excess)
         if (excess > 1).any():
             for start, stop in runs(excess > 0.5):
                 broken[start:stop, bone] = excess[start:stop].max() > 1
@@ -65,11 +71,11 @@ def _broken_bones(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _culprits(broken: np.ndarray, measured: np.ndarray, count: int) -> np.ndarray:
-    """(T, K): of each broken bone's ends, the one with the greater share of broken bones, or both."""
+    """(T, K): of each broken bone's ends, the one with the greater share of broken bones if that is most, or both."""
     touches = np.array([np.isin(np.arange(count), ends) for ends in _BONES], dtype=np.float32)
     wrong = np.zeros((len(broken), count), bool)
     for bone, ends in enumerate(_BONES):
         for start, stop in runs(broken[:, bone]):
             shares = (broken[start:stop].sum(0) @ touches / (measured[start:stop].sum(0) @ touches).clip(1))[[*ends]]
-            wrong[start:stop, np.array(ends)[shares >= shares.max() - 1e-3]] = True
+            wrong[start:stop, np.array(ends)[(shares >= shares.max() - 1e-3) | (shares.max() <= 0.5)]] = True
     return wrong

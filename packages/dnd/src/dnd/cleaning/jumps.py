@@ -23,6 +23,7 @@ class _Allowance(NamedTuple):
 
 _POINT, _BODY, _BODY_AND_CAMERA = _Allowance(0.025, 50, 0.4), _Allowance(0.02, 15, 0.1), _Allowance(0.2, 50, 0.4)
 _NOISE_DEVIATIONS = 6.0
+_DETECTED_DEPTH_COUNTS = 0.4  # A detector's depths leap by 20 cm while the picture is right, and the lifter knows it.
 _NEW_PLACE_M = 0.15
 _LONGEST_STRAY_S = 2.0
 _REASON = "a point jumps off its path"
@@ -30,9 +31,10 @@ _REASON = "a point jumps off its path"
 
 def mend_jumps(track: Track, body: Body) -> Track:
     """Mend the body's own jumps, then each point's."""
-    if not (isinstance(track, KeypointTrack) and track.rays is not None):  # The lifter finds a video's distance anew.
+    is_video = isinstance(track, KeypointTrack) and track.rays is not None
+    if not is_video:  # The lifter finds a video's distance anew.
         track = _mend_whole_body(track, points_of(track, body))
-    points = points_of(track, body)
+    points = points_of(track, body) * [1, 1, _DETECTED_DEPTH_COUNTS if is_video else 1]
     shared = _oddness(_steps_of_body(points, track))[0]
     wrong, lone = np.zeros((2, *points.shape[:2]), bool)
     sizes = np.zeros((len(points) - 1, points.shape[1]))

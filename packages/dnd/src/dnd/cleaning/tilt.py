@@ -68,7 +68,13 @@ class _Evidence(NamedTuple):
 
 
 def _is_undecided(seen: _Evidence) -> bool:
-    """The floor is steep for certain, and gravity could as well be at right angles to it."""
+    """The floor is steep for certain, and gravity could as well be at right angles to it; or the body leans across a
+    path too narrow to show the floor.
+    """
+    variances, directions = np.linalg.eigh(seen.floor_covariance)
+    lean = abs((seen.balance - seen.stated) @ directions[:, -1])
+    if variances[-1] > _UNKNOWN**2 and lean > 2 * np.sqrt(seen.balance_covariance[0, 0]):
+        return True
     slope, gap = seen.floor - seen.stated, seen.floor - seen.balance
     is_steep = np.linalg.norm(slope) > _STEEP and slope @ np.linalg.solve(seen.floor_covariance, slope) > 5**2
     return bool(is_steep and gap @ np.linalg.solve(seen.balance_covariance, gap) < 1.7**2)
@@ -106,12 +112,14 @@ def _evidence(points: np.ndarray, fps: float) -> _Evidence | None:
     if rough[2] < np.cos(_MOST_TILT):
         return None
     # One leg may be held out, so both must lean before they are taken for the vertical.
-    rough_from_world = swing(rough if (legs[:, :2] @ unit(rough[:2])).min() > _GROSS_TILT else UP, UP)
-    points = points @ rough_from_world.T
-    feet = feet_of(points)
-    flat = resting_feet(feet, fps) & _may_be_flat(feet) & is_standing[:, None]
+    # A runner's legs trail, so the feet decide between that vertical and the input's.
+    turns = [swing(rough, UP)] if (legs[:, :2] @ unit(rough[:2])).min() > _GROSS_TILT else []
+    tried = ((turn, _flat_feet(points @ turn.T, fps) & is_standing[:, None]) for turn in (*turns, np.eye(3)))
+    rough_from_world, flat = max(tried, key=lambda each: each[1].sum())
     if flat.sum() < 3:
         return None
+    points = points @ rough_from_world.T
+    feet = feet_of(points)
     bounce = max(derivative(rough_center_of_mass(points), fps, 2)[is_standing, 2].std() / GRAVITY - _WALKING_BOUNCE, 0)
     used = flat[:, None] & np.isfinite(feet[..., 0])
     if bounce > _WALKING_BOUNCE and used[:, 2:].any():
@@ -134,12 +142,13 @@ def _heel_lift(feet: np.ndarray) -> np.ndarray:
     return np.nan_to_num(heel - np.fmin(heights[:, 2], heights[:, 3]))
 
 
-def _may_be_flat(feet: np.ndarray) -> np.ndarray:
-    """(T, 2): not on tiptoe, nor further above the other foot than a tilt could put it."""
+def _flat_feet(points: np.ndarray, fps: float) -> np.ndarray:
+    """(T, 2): at rest, not on tiptoe, nor further above the other foot than a tilt could put it."""
+    feet = feet_of(points)
     ankles = feet[:, 0]
     apart = np.linalg.norm(ankles[:, :1] - ankles[:, 1:], axis=-1)
     is_down = ankles[..., 2] - ankles[..., 2].min(1, keepdims=True) < 0.02 + _GROSS_TILT * apart
-    return is_down & (np.abs(_heel_lift(feet)) < _TIPTOE_M)
+    return resting_feet(feet, fps) & is_down & (np.abs(_heel_lift(feet)) < _TIPTOE_M)
 
 
 def _floor(feet: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
