@@ -12,6 +12,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from dnd.cleaning import default_mass
 from dnd.estimate.assemble import assemble
 from dnd.estimate.bands import spreads, with_bands
 from dnd.estimate.reliability import judged
@@ -174,9 +175,8 @@ class Stream:
         contacts = replace(planned, supports=False)
         kept = [list(planned.owners).index(name) for name in contacts.owners]
         rows = replace(rows, **{name: getattr(rows, name)[:, kept] for name in ("force", "points", "contact")})
-        return assemble(
-            [(slice(0, count), rows)], count, self._fps, self._body, self._betas, self._mass, contacts, lead
-        )
+        mass = self._mass or default_mass(self._body, self._betas, self._height)
+        return assemble([(slice(0, count), rows)], count, self._fps, self._body, self._betas, mass, contacts, lead)
 
     def _advance(self, track: KeypointTrack, span: slice, start: int, stop: int) -> tuple[Rows, np.ndarray | None]:
         """Plan over all that is buffered, and simulate from `start` to `stop`, both included. With their spreads."""
@@ -199,25 +199,26 @@ class Stream:
         motion, state = simulator.run(state, start, stop)
         off_course = turn @ (state.com - course.com[:, stop])[0]
         self._carried = _moved_state(state, turn, shift, torch.eye(3).to(turn)), off_course
-        spread = spreads(plan, stretch, turn.numpy())
-        return Rows.of(course, motion, start).moved(turn.numpy(), shift.numpy()), None if spread is None else spread[
-            start:
-        ]
+        rows, spread = Rows.of(course, motion, start), spreads(plan, stretch, turn.numpy())
+        return rows.moved(turn.numpy(), shift.numpy()), None if spread is None else spread[start:]
 
     def _meeting(self, course: Course, frame: int) -> tuple[Tensor, Tensor]:
-        """Each course has a world of its own. This turn and shift join it to ours at the camera's heading, the planned
-        centre of mass and the ground."""
-        com, horizontal = course.com[0, frame], course.com.new_tensor([1.0, 1.0, 0.0])
+        """Each course has a world of its own. This turn and shift join it to ours, at the camera's heading and the
+        planned centre of mass.
+
+        On level ground, and after an absence, the heights are joined at the ground instead, so that a floor cannot
+        drift. On stairs they cannot be: the last course may have missed the step that a foot was about to take.
+        """
+        com = course.com[0, frame]
         if self._last is None:
-            return torch.eye(3).to(com), -com * horizontal
-        camera, here, ground = (
-            torch.tensor(x[-1]) for x in (self._last.camera_rotation, self._last.com, self._last.ground)
-        )
+            return torch.eye(3).to(com), -com * com.new_tensor([1.0, 1.0, 0.0])
+        camera, here = torch.tensor(self._last.camera_rotation[-1]), torch.tensor(self._last.com[-1])
         turn = about_vertical(heading(camera @ course.camera_rotation[0, frame].T))
-        here = here if self._carried is None else here - self._carried[1]
-        rise = (ground - course.ground[0, frame]).mean()
-        rise = rise if rise.abs() > LEAST_CAMERA_RISE_M else 0 * rise
-        return turn, (here - turn @ com) * horizontal + rise * (1 - horizontal)
+        shift = (here if self._carried is None else here - self._carried[1]) - turn @ com
+        if self._carried is None or np.ptp(self._last.ground) == np.ptp(course.ground.numpy()) == 0:
+            floor = self._last.ground[-1].min() - course.ground[0, frame].min().item()
+            shift[2] = floor if abs(floor) > LEAST_CAMERA_RISE_M else 0.0
+        return turn, shift
 
 
 def _moved_state(state: State, turn: Tensor, shift: Tensor, camera_turn: Tensor) -> State:

@@ -63,8 +63,7 @@ export function drawBody(canvas, row) {
   }
   const head = at(row.joints[HEAD].map((value, axis) => 1.7 * value - 0.7 * row.joints[NECK][axis]));
   stroke(context, [head, [head[0], head[1] - 0.03 * scale]], INK, 0.18 * scale);
-  const others = row.forces.slice(4).map((_, index) => [index + 4]);
-  for (const contacts of [[0, 1], [2, 3], ...others]) drawArrow(context, at, row, contacts);
+  for (const contacts of [[0, 1], [2, 3]]) drawArrow(context, at, row, contacts);
   context.globalAlpha = 1;
 }
 
