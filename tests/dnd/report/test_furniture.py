@@ -10,6 +10,12 @@ def test_level_ground_has_no_furniture():
     assert find_furniture(Curves(stepper(fps=30.0))) == ([], [])
 
 
+@pytest.mark.parametrize(("name", "share"), [("seat", 0.15), ("left_hand", 0.07)])
+def test_a_light_touch_is_given_no_furniture(name, share):
+    touching = with_contact(stepper(2, 30.0), name, [0.2, 0.3, 0.6], [0, 0, share * WEIGHT])
+    assert find_furniture(Curves(touching)) == ([], [])
+
+
 @pytest.mark.parametrize(("rise", "slope"), [(0.17, 0.0), (0.0, 0.15)])
 def test_every_loaded_point_lies_on_a_tread_which_is_level_on_stairs_and_tilted_on_a_ramp(rise, slope):
     motion = moved(stepper(6, 30.0, (0.3, 0.3) if rise else (0.45, 0.45), rise=rise, slope=slope), 2.0)

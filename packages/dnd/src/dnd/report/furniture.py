@@ -10,10 +10,12 @@ import numpy as np
 from dnd.analysis.anatomy import SIDES, forward_direction, midpoint
 from dnd.analysis.curves import Curves
 from dnd.analysis.gait import Stance, find_footprints, is_loaded
+from dnd.analysis.movements.rises import SEATED_BODY_WEIGHTS
 from dnd_data.geometry.directions import unit
 from dnd_data.geometry.signals import runs
 
 RAISED_M = 0.04
+_LEANT_ON_BODY_WEIGHTS = 0.1  # A lighter hand may as well rest on the thigh.
 _UP, _LEVEL = np.array([0.0, 0.0, 1.0]), np.array([1.0, 1.0, 0.0])
 _TREAD_WIDTH_M, _TREAD_REACH_M = 0.8, (0.14, 0.5)
 _HEEL_TO_MIDDLE_M = 0.11
@@ -125,6 +127,7 @@ def _rests(curves: Curves, name: str) -> list[_Rest]:
     return [
         _Rest(start, stop, np.nanmedian(points[start:stop], axis=0), unit(np.median(forward[start:stop], axis=0)))
         for start, stop in runs(is_loaded(force, curves.fps) & curves.present)
+        if force[start:stop].max() > (SEATED_BODY_WEIGHTS if name == "seat" else _LEANT_ON_BODY_WEIGHTS)
     ]
 
 
