@@ -32,6 +32,15 @@ NOTE_STAGES = """() => {
   new MutationObserver(note).observe(document.body, { subtree: true, childList: true });
 }"""
 
+# The live view drops what it has no time for. With the page's clock and the clip slowed alike, a busy machine keeps up.
+SLOWED = 3
+SLOW_THE_CLOCK = """(slowed) => {
+  const [now, video] = [performance.now.bind(performance), document.getElementById("preview")];
+  const request = video.requestVideoFrameCallback.bind(video);
+  performance.now = () => now() / slowed;
+  video.requestVideoFrameCallback = (call) => request((at, { captureTime }) => call((captureTime ?? at) / slowed, {}));
+}"""
+
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
@@ -40,7 +49,7 @@ def home(tmp_path_factory):
     with av.open(home / "camera.y4m", "w") as container:  # There and back, so that it loops.
         stream = container.add_stream("rawvideo", round(sample_files.FPS))
         (stream.height, stream.width), stream.pix_fmt = images[0].shape[:2], "yuv420p"
-        for image in images + images[::-1]:
+        for image in np.repeat(images + images[::-1], SLOWED, axis=0):
             container.mux(stream.encode(av.VideoFrame.from_ndarray(image, "rgb24")))
     return home
 
@@ -109,6 +118,7 @@ def test_a_bad_file_shows_the_commands_message_and_a_video_then_gives_its_report
 
 def test_the_browsers_camera_shows_forces_and_saves_a_result(page, home):
     page.fill("#title", "Camera")
+    page.evaluate(SLOW_THE_CLOCK, SLOWED)
     page.get_by_role("button", name="Use the camera").click()
     loads = "['left', 'right'].reduce((sum, side) => sum + Number(document.getElementById(side + '-load').value), 0)"
     page.wait_for_function(f"() => Math.abs({loads} - 100) < 30")
