@@ -52,7 +52,10 @@ from dnd_data.simulate.cameras import look_at
 
 FPS, SECONDS = 30, 6
 LONG_VIDEO_FPS = 10
-USERS_ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+# With all cores, and with bytecode kept, as an installation has it.
+USERS_ENVIRONMENT = {
+    name: value for name, value in os.environ.items() if not name.endswith(("_NUM_THREADS", "DONTWRITEBYTECODE"))
+}
 OUTPUTS = ("motion", "measures", "report")
 TURNS = {90: cv2.ROTATE_90_COUNTERCLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_CLOCKWISE}
 LENS = Lens(1024.0, 1280, 720)
@@ -198,7 +201,7 @@ def write_markers(folder: Path) -> Path:
 
 
 def beside_a_peer(source: Path, folder: Path, name: str, peer_seconds: Callable[[], float], rounds: int) -> None:
-    warm_up(Options())  # Fills the caches of bytecode and kernels, as a user's first run does.
+    run_seconds(source, folder)  # Fills the caches of bytecode and kernels, as a user's first run does.
     print(f"{source.name}, in seconds by the wall clock:\n{name:>16}{'dnd run':>12}")
     times = []
     for _ in range(rounds):
@@ -222,6 +225,8 @@ def live_lags(video: Path, folder: Path) -> np.ndarray:
                 time.sleep(0.05)
         except (OSError, http.client.HTTPException):
             process.terminate()  # The video is over, and the saved result is not what is measured here.
+    if not rows:
+        sys.exit(f"{video.name} gave no live result: nobody is in it, or this machine is too busy to keep up.")
     shown, arrived = np.transpose(rows)
     return np.column_stack([shown, arrived - start - shown])
 
