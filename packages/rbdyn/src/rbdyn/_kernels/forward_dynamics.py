@@ -1,7 +1,8 @@
 """The articulated-body algorithm, which solves (M + diagonal) a = tau - bias in time linear in the number of joints."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,9 +37,7 @@ class Articulated:
             inertia = inertias[link]
             for axes in reversed(link.joint):
                 extra = add(given.armature[axes.dofs], diagonal[axes])
-                is_ball = axes.size == 3 and not axes.slides
-                released = _release_ball(inertia, extra) if is_ball else _release(inertia, *axes.motion, extra)
-                inertia, self.mobility[axes], self.gain[axes] = released
+                inertia, self.mobility[axes], self.gain[axes] = _released(inertia, axes, extra)
             inertias[link.parent] = _hand_over(inertias[link.parent], inertia, link.turn, link.offset)
 
     def solve(self, tau: Mapping[Axes, Value], needed: Wrenches) -> dict[Axes, Value]:
@@ -93,6 +92,16 @@ def implicit_pd(tree: Tree, given: Operands, acceleration: Result, tau: Result) 
         acceleration[axes.dofs], tau[axes.dofs] = value, _applied(drives[axes], diagonal[axes], value)
 
 
+def _released(inertia: Value, axes: Axes, extra: Value) -> tuple[Value, Value, Value]:
+    """The cheapest form of `_release` that suits the joint."""
+    if axes.size == 3 and not axes.slides:
+        return _release_along(3, 4, 5)(inertia, extra)
+    direction = axes.own_directions.pattern or ()
+    if not axes.slides and extra.pattern == (0,) and direction in ((1, 0, 0), (0, 1, 0), (0, 0, 1)):
+        return _release_along(3 + direction.index(1))(inertia, extra)
+    return _release(inertia, *axes.motion, extra)
+
+
 @step
 def _release(
     inertia: Symmetric, slides: Columns, turns: Columns, extra: Numbers
@@ -105,18 +114,24 @@ def _release(
     return inertia - gain @ coupling.T, mobility, gain
 
 
-@step
-def _release_ball(inertia: Symmetric, extra: Vector) -> tuple[Symmetric, Symmetric, Numbers]:
-    """The same, written so that the zeros show: without an extra diagonal, no moment passes through."""
-    coupling, extra = inertia[:3, 3:], np.diag(extra)
-    mobility = symmetric_inverse(inertia[3:, 3:] + extra)
-    linear_gain, angular_gain = coupling @ mobility, np.eye(3) - extra @ mobility
-    linear, mixed = inertia[:3, :3] - linear_gain @ coupling.T, linear_gain @ extra
-    return (
-        np.block([[linear, mixed], [mixed.T, angular_gain @ extra]]),
-        mobility,
-        np.vstack([linear_gain, angular_gain]),
-    )
+@cache
+def _release_along(*rows: int) -> Callable[..., Any]:
+    """The same for a joint along these of the link's six axes, written so that the zeros show: without an extra
+    diagonal, nothing passes through along them."""
+    free = list(rows)
+
+    @step
+    def release(inertia: Symmetric, extra: Numbers) -> tuple[Symmetric, Symmetric, Numbers]:
+        coupling, extra = inertia[:, free], np.diag(extra)
+        mobility = symmetric_inverse(coupling[free] + extra)
+        gain = coupling @ mobility
+        gain[free] = np.eye(len(free)) - extra @ mobility
+        felt = inertia - gain @ coupling.T
+        felt[:, free] = gain @ extra
+        felt[free] = felt[:, free].T
+        return felt, mobility, gain
+
+    return release
 
 
 @step
