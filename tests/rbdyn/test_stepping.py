@@ -177,6 +177,31 @@ def test_the_residual_tells_when_the_sweeps_were_too_few():
     assert enough < 1e-3 * G * DT < G * DT < few
 
 
+def test_a_sample_stops_sweeping_once_it_has_settled_whatever_its_neighbours_do():
+    settled = simulate(DOG, DOG.keyframes["standing"], torch.zeros(DOG.nv).double(), 100, control=stand)
+    q, kicks = settled.q.float(), torch.logspace(-6, 0, 16)[:, None] * normal(16, DOG.nv, seed=0).float()
+
+    def advance(kick):
+        return rbdyn.step(DOG, q, settled.v + kick, stand(settled.q), DT, warm_start=settled)
+
+    together = advance(kicks)
+    with rbdyn.use_reference():  # Which takes every sweep.
+        assert_close(together.v, advance(kicks).v, rtol=0, atol=2e-5)
+    for sample in (0, 7, 15):
+        alone = advance(kicks[sample].repeat(16, 1))
+        assert all(torch.equal(x[0], y[sample]) for x, y in zip(alone, together, strict=True))
+
+
+def test_gradients_at_rest_are_those_of_every_sweep():
+    settled = simulate(DOG, DOG.keyframes["standing"], torch.zeros(DOG.nv).double(), 100, control=stand)
+    q, v, tau = settled.q.float(), settled.v.float().requires_grad_(), stand(settled.q)
+    solved, gradients = rbdyn.step(DOG, q, v.detach(), tau, DT, warm_start=settled), []
+    for is_reference in (False, True):
+        with rbdyn.use_reference(is_reference):
+            gradients += torch.autograd.grad(rbdyn.step(DOG, q, v, tau, DT, warm_start=solved).v.sum(), v)
+    assert_close(*gradients, rtol=0, atol=1e-3)
+
+
 def test_a_force_on_a_point_is_its_torque():
     (q, v, tau), push = random_state(DOG), doubles(10, 0, 30)
     pushed = rbdyn.step(DOG, q, v, tau, DT, forces={"front_left_foot": push})

@@ -20,7 +20,7 @@ class Tile(NamedTuple):
     width: int
 
 
-STOP, DRIVER = "stop", "driver"
+STOP, SKIP, DRIVER = "stop", "skip", "driver"
 Routine = Formula | Tile | str
 NAME = "@routine"
 TABLE_HEADER = 3  # The code's address, the loop's, and the count of samples. Then each tensor's address and stride.
@@ -76,6 +76,8 @@ def source(routine: Routine, itemsize: int, lanes: int, has_avx: bool) -> str:
     elif isinstance(routine, Tile):
         (emitter.store_tile if routine.stores else emitter.load_tile)(routine.width)
         emitter.jump(3 + routine.width)
+    elif routine == SKIP:
+        emitter.jump(emitter.skip())
     declarations = f"declare {emitter.vector} @llvm.sqrt.{emitter.suffix}({emitter.vector})"
     declarations += "\ndeclare void @llvm.prefetch.p0(ptr, i32, i32, i32)"
     return "\n".join([f"define void {NAME}({_PARAMETERS}) nounwind {{", *emitter.lines, "ret void\n}", declarations])
@@ -144,8 +146,15 @@ class _Emitter:
                 chunk = self._shuffle(vector, vector, self.lanes, range(first, first + count))
                 self.lines.append(f"store <{count} x {self.number}> {chunk}, ptr {self._at(row, start)}, align 4")
 
-    def jump(self, integers: int) -> None:
-        following = self._value(f"getelementptr i32, ptr %code, i64 {2 + integers}")
+    def skip(self) -> str:
+        """How many integers to pass over: its own two, or as many as the second says if the guard is all zeros."""
+        lanes = self._value(f"fcmp une {self.vector} {self._load(0)}, zeroinitializer")
+        bits = self._value(f"bitcast <{self.lanes} x i1> {lanes} to i{self.lanes}")
+        is_needed = self._value(f"icmp ne i{self.lanes} {bits}, 0")
+        return self._value(f"select i1 {is_needed}, i64 2, i64 {self._integer(1)}")
+
+    def jump(self, integers: int | str) -> None:
+        following = self._value(f"getelementptr i32, ptr %code, i64 {self._value(f'add i64 2, {integers}')}")
         routine = self._value(f"load ptr, ptr {following}, align 4")
         self.lines.append(f"musttail call void {routine}({_PARAMETERS.replace('%code', following)})")
 

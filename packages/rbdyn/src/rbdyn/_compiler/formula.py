@@ -18,13 +18,17 @@ _serials = itertools.count()
 
 
 class Value:
-    """Stands for `size` numbers per sample while an algorithm is recorded: a call's result, an input or a constant."""
+    """Stands for `size` numbers per sample while an algorithm is recorded: a call's result, an input or a constant.
 
-    __slots__ = ("call", "numbers", "pattern", "size")
+    If it has a `guard`, it matters only to the samples in which that is not zero.
+    """
+
+    __slots__ = ("call", "guard", "numbers", "pattern", "size")
 
     def __init__(self, size: int, call: "Call | None" = None, pattern: Pattern = None) -> None:
         self.size, self.call, self.pattern = size, call, pattern
         self.numbers: np.ndarray | None = None
+        self.guard: Value | None = None
 
 
 class Call:

@@ -48,8 +48,10 @@ class Result(Array):
 class Operands:
     """Every quantity that has a shape, as an attribute."""
 
-    def __init__(self, shapes: Mapping[str, tuple[int, ...]], given: Sequence[str]) -> None:
-        self._shapes, self._given = shapes, given
+    def __init__(
+        self, shapes: Mapping[str, tuple[int, ...]], given: Sequence[str], differentiated: bool = False
+    ) -> None:
+        self._shapes, self._given, self.differentiated = shapes, given, differentiated
 
     def __getattr__(self, name: str) -> Operand:
         operand = self.__dict__[name] = Operand(self._shapes[name], name in self._given)

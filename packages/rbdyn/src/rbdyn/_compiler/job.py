@@ -54,7 +54,7 @@ class Job(NamedTuple):
     def record(self, layout: Layout) -> tuple[list[Operand], list[Result]]:
         if self.derivatives and self.algorithm.record_backward is not None:
             return self._record_own_backward(layout, self.algorithm.record_backward)
-        given = Operands(layout.shapes, self.operands)
+        given = Operands(layout.shapes, self.operands, differentiated=bool(self.derivatives))
         inputs = [getattr(given, name) for name in self.operands]
         outputs = [Result(layout.shapes[name]) for name in self.algorithm.results]
         self.algorithm.record(layout, given, *outputs, *self.settings)

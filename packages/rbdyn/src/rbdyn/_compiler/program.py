@@ -3,6 +3,7 @@
 An instruction is the address of its machine code, as two 32-bit integers, followed by more integers. For a formula,
 they are the slots of its inputs and outputs. A *tile* moves a few columns between a tensor and the workspace: it names
 the tensor, the first column, how far ahead to prefetch, and a slot for each column. All but the tensor are in bytes.
+A *skip* has the slot of a guard, and how many integers to pass over if that is zero in every lane.
 """
 
 import io
@@ -16,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbdyn._compiler import machine, store
-from rbdyn._compiler.emit import STOP, Routine, Tile
+from rbdyn._compiler.emit import SKIP, STOP, Routine, Tile
 from rbdyn._compiler.formula import Value, constant
 from rbdyn._compiler.graph import Array, Operand, Result, calls_behind, values_in
 from rbdyn._compiler.job import Job
@@ -70,6 +71,7 @@ class _Instruction(NamedTuple):
     outputs: Sequence[Value] = ()
     header: tuple[int, ...] = ()  # A tile's first three integers.
     columns: Sequence[tuple[Value, int] | None] = ()  # A tile's: each is an entry of a value.
+    skips_to: Value | None = None  # A skip's: it lands after the instruction that makes this.
 
 
 def program_for(job: Job, layout: Layout, shared: tuple[bool, ...], itemsize: int) -> Program:
@@ -105,7 +107,7 @@ def _assemble(operands: Sequence[Operand], results: Sequence[Result], shared: Se
             once.append(instruction)
         else:
             repeated.append(instruction)
-    repeated = list(_with_loads(_with_stores(repeated, stores), loads[False]))
+    repeated = _with_skips(list(_with_loads(_with_stores(repeated, stores), loads[False])))
     kept = {value for instruction in repeated for value in instruction.inputs if value in invariant}
 
     instructions = [*once, _Instruction(STOP), *repeated, _Instruction(STOP)]
@@ -188,6 +190,24 @@ def _with_loads(instructions: Iterator[_Instruction], loads: Sequence[_Instructi
         yield instruction
 
 
+def _with_skips(instructions: list[_Instruction]) -> list[_Instruction]:
+    """A skip goes before each run of instructions that serves a guarded value and nothing else."""
+    guarded = [(end, x, x.guard) for end, made in enumerate(instructions) for x in made.outputs if x.guard]
+    if not guarded:
+        return instructions
+    last_read = {value: index for index, x in enumerate(instructions) for value in x.inputs}
+    skips = defaultdict(list)
+    for end, value, guard in reversed(guarded):
+        start = end + 1
+        while start and (made := instructions[start - 1].outputs):
+            if any(x is not value and last_read[x] > end for x in made):
+                break
+            start -= 1
+        if start <= end:
+            skips[start].append(_Instruction(SKIP, [guard], skips_to=value))
+    return [x for index, instruction in enumerate(instructions) for x in (*skips.get(index, ()), instruction)]
+
+
 def _encode(instructions: Sequence[_Instruction], kept: set[Value]) -> tuple[list[int], list[int], int]:
     """The code, where each instruction starts, and the workspace's size.
 
@@ -197,6 +217,7 @@ def _encode(instructions: Sequence[_Instruction], kept: set[Value]) -> tuple[lis
     slots: dict[Value, int] = {}
     free: dict[int, list[int]] = defaultdict(list)
     code: list[int] = []
+    open_skips: dict[Value, int] = {}  # Where each one's integers start.
     starts, size = [], _SPARE_SLOT + machine.VECTOR_BYTES
     for instruction in instructions:
         # Outputs never share a slot with inputs, so a formula may write one before it has read the others.
@@ -212,6 +233,12 @@ def _encode(instructions: Sequence[_Instruction], kept: set[Value]) -> tuple[lis
             code += [slots[x[0]] + x[1] * machine.VECTOR_BYTES if x else _SPARE_SLOT for x in instruction.columns]
         else:
             code += [slots[value] for value in values]
+        if instruction.skips_to:
+            open_skips[instruction.skips_to] = len(code) - 1
+            code.append(0)
+        for value in instruction.outputs if open_skips else ():
+            if (start := open_skips.pop(value, None)) is not None:
+                code[start + 1] = len(code) - start
         for value in values:
             if last_use[value] is instruction and value not in kept and value in slots:
                 free[value.size].append(slots.pop(value))

@@ -8,6 +8,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
 
+from rbdyn._compiler.expression import where
 from rbdyn._compiler.formula import Formula, Value, symbols
 
 
@@ -65,3 +66,18 @@ def _trace(function: Callable[..., Any], sizes: tuple[int, ...]) -> tuple[Formul
 @step
 def add(a: Numbers, b: Numbers) -> Numbers:
     return a + b
+
+
+def shortcut(is_needed: Value, late: Value, early: Value) -> Value:
+    """`late` where `is_needed` is 1, and `early` where it is 0. Nothing else may read `late`.
+
+    A block of samples of which none needs `late` skips the calls that serve it alone.
+    """
+    if late.call is not None and is_needed.call is not None:
+        late.guard = is_needed
+    return _choose(is_needed, late, early)
+
+
+@step
+def _choose(flag: Scalar, if_set: Numbers, otherwise: Numbers) -> Numbers:
+    return where(flag > 0.0, if_set, otherwise)

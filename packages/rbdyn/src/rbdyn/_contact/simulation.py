@@ -55,7 +55,7 @@ def step(
     """Advance by semi-implicit Euler, with the model's joint limits and damping, and rigid contact with the ground.
 
     Contacts and stops only push, and do not bounce. Friction is Coulomb's, in round cones. Damping is implicit, so any
-    amount is stable. Gradients reach every tensor, and are those of the sweeps as they ran.
+    amount is stable. Gradients reach every tensor, and are those of all `iterations` sweeps.
 
     Args:
         tau: (..., nv) The generalised force, held during the step.
@@ -65,7 +65,8 @@ def step(
         points: The names of the P points that may touch. The default is `model.contact_names`.
         radii: A number or (..., P), instead of those points' own radii [m].
         gravity, forces, moments: As in `inverse_dynamics`.
-        iterations: Sweeps of projected Gauss-Seidel over all contacts and limits.
+        iterations: Sweeps of projected Gauss-Seidel over all contacts and limits. On a CPU, a sample stops sooner
+            once a sweep changes only round-off.
         warm_start: The previous step's result. Starting from its forces takes far fewer sweeps.
     """
     if not isinstance(dt, Tensor) and not 0 < dt < float("inf"):

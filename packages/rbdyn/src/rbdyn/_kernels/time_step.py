@@ -14,7 +14,7 @@ import numpy as np
 from rbdyn._compiler.expression import sqrt, where
 from rbdyn._compiler.formula import Value, constant, zeros
 from rbdyn._compiler.graph import Operands, Result
-from rbdyn._compiler.tracing import Columns, Matrix, Numbers, Quaternion, Scalar, Symmetric, Vector, add, step
+from rbdyn._compiler.tracing import Columns, Matrix, Numbers, Quaternion, Scalar, Symmetric, Vector, add, shortcut, step
 from rbdyn._kernels.algebra import cross, quaternion_matrix, symmetric_inverse
 from rbdyn._kernels.forward_dynamics import Articulated, Share
 from rbdyn._kernels.inverse_dynamics import needed_wrenches
@@ -24,6 +24,8 @@ from rbdyn._kernels.placement import Axes, Placed, place
 from rbdyn._kernels.vectors import ZERO, add_cross, divide, scale
 from rbdyn._reference.time_step import FAR, IMMOBILE, RECOVERY_SECONDS, RECOVERY_SPEED, REGULARISATION, TINY
 from rbdyn._tree import BALL, FLOATING, PRISMATIC, REVOLUTE, Tree
+
+_CHECKED_SWEEPS = {first << doublings for first in (1, 3) for doublings in range(12)}  # A check copies the state.
 
 
 @dataclass
@@ -51,7 +53,8 @@ def time_step(
     links, dt = place(tree, given), given.dt[0]
     articulated, v = _move_freely(tree, links, given)
     limits, contacts = _limits(tree, links, given, articulated, v), _contacts(tree, links, given, articulated, v)
-    changes, residual[:] = _sweep([*contacts.values(), *limits.values()], iterations)
+    # Impulses that have settled say nothing of their derivatives, so those take every sweep.
+    changes, residual[:] = _sweep([*contacts.values(), *limits.values()], iterations, not given.differentiated)
     for result, constraints in ((limit_forces, limits), (contact_forces, contacts)):
         for index, constraint in constraints.items():
             result[index] = divide(constraint.impulse, dt)
@@ -111,18 +114,36 @@ def _packed(rows: Sequence[Mapping[Axes, Share]]) -> tuple[list[Axes], Value, Va
     return list(rows[0]), _join(*(x.force for x in shares)), _join(*(x.acceleration for x in shares))
 
 
-def _sweep(constraints: Sequence[_Constraint], iterations: int) -> tuple[dict[Axes, Value], Value]:
-    """Settle the impulses. Returns each joint's change on a still parent, and the last sweep's largest correction."""
+def _sweep(constraints: Sequence[_Constraint], iterations: int, may_stop: bool) -> tuple[dict[Axes, Value], Value]:
+    """Settle the impulses. Returns each joint's change on a still parent, and the last sweep's largest correction.
+
+    With `may_stop`, a sample keeps the first checked sweep whose correction was round-off.
+    """
     changes, largest = {axes: axes.rest for constraint in constraints for axes in constraint.joints}, zeros(1)
     for x in constraints:
         changes.update(zip(x.joints, _apply(x.impulse, x.changes, *map(changes.get, x.joints)), strict=True))
-    for _ in range(iterations):
+
+    def state() -> list[Value]:
+        return [largest, *(x.impulse for x in constraints), *changes.values()]
+
+    exits = []
+    for done in range(iterations):
+        if may_stop and constraints and done in _CHECKED_SWEEPS:
+            exits.append((_is_unsettled(largest), _join(*state())))
         largest = zeros(1)
         for x in constraints:
-            state = x.impulse, largest, x.forces, x.changes
-            x.impulse, largest, *moved = x.relax(*state, *x.constants, *map(changes.get, x.joints))
+            law = x.forces, x.changes, *x.constants
+            x.impulse, largest, *moved = x.relax(x.impulse, largest, *law, *map(changes.get, x.joints))
             changes.update(zip(x.joints, moved, strict=True))
-    return changes, largest
+    if not exits:
+        return changes, largest
+    final = _join(*state())
+    for is_unsettled, early in reversed(exits):
+        final = shortcut(is_unsettled, final, early)
+    largest, *parts = _split(final, *state())
+    for x in constraints:
+        x.impulse = parts.pop(0)
+    return dict(zip(changes, parts, strict=True)), largest
 
 
 def _advance(
@@ -152,8 +173,11 @@ def _allowed_approach(gap: Any, dt: Any) -> Any:
 
 
 def _pushed(parts: Sequence[Any], impulse: Any, changes: Any) -> list[Any]:
-    moved = np.concatenate(parts) + impulse @ changes.reshape(len(impulse), -1)
-    return np.split(moved, np.cumsum([len(part) for part in parts])[:-1])
+    return _cut(np.concatenate(parts) + impulse @ changes.reshape(len(impulse), -1), parts)
+
+
+def _cut(whole: Any, like: Sequence[Any]) -> list[Any]:
+    return np.split(whole, np.cumsum([len(part) for part in like])[:-1])
 
 
 @step
@@ -175,6 +199,17 @@ def _go_straight(position: Vector, start: Quaternion, end: Quaternion, v: Vector
 @step
 def _join(*parts: Numbers) -> Numbers:
     return np.concatenate(parts)
+
+
+@step
+def _split(whole: Numbers, *like: Numbers) -> tuple[Numbers, ...]:
+    return tuple(_cut(whole, like))
+
+
+@step
+def _is_unsettled(correction: Scalar) -> Scalar:
+    """Whether it is over half of the last digit of 16 m/s: 1e-6 in float32, and 2e-15 in float64."""
+    return where(16.0 + correction > 16.0, 1.0, 0.0)
 
 
 @step
