@@ -1,5 +1,7 @@
 """Values and gradients in float64, against an independent engine."""
 
+import itertools
+
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -129,8 +131,17 @@ def test_the_example_robots_are_installed():
     assert len(URDFS) > 60
 
 
-@pytest.mark.parametrize("floating", [False, True], ids=["fixed", "floating"])
-@pytest.mark.parametrize("path", URDFS, ids=lambda path: f"{path.relative_to(ROBOTS).parts[0]}/{path.stem}")
+def robot_cases():
+    """Compiling for every robot takes minutes. So each file is read once, and two of them take the kernels too."""
+    for (index, path), floating, backend in itertools.product(
+        enumerate(URDFS), (False, True), ("kernels", "reference")
+    ):
+        is_quick = floating == index % 2 if backend == "reference" else floating and path.stem in ("panda", "solo12")
+        name = f"{backend}-{path.relative_to(ROBOTS).parts[0]}/{path.stem}-{'floating' if floating else 'fixed'}"
+        yield pytest.param(path, floating, backend, id=name, marks=() if is_quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("path", "floating", "backend"), list(robot_cases()), indirect=["backend"])
 def test_every_example_robot(path, floating, backend):
     try:
         theirs = pin.buildModelFromUrdf(str(path), *([pin.JointModelFreeFlyer()] if floating else []))

@@ -37,7 +37,16 @@ def test_gradcheck_with_every_kind_of_joint(name):
     assert gradcheck(*as_function(name, model, operands(name, model, (2,), per_sample=True)), fast_mode=True)
 
 
-@pytest.mark.parametrize("name", ["inverse_dynamics", "implicit_pd", "mass_matrix", "integrate", "constrained_update"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "inverse_dynamics",
+        "mass_matrix",
+        "integrate",
+        "constrained_update",
+        pytest.param("implicit_pd", marks=pytest.mark.slow),
+    ],
+)
 def test_second_derivatives(name):
     model = random_tree(2, 4)
     assert gradgradcheck(*as_function(name, model, operands(name, model)), fast_mode=True)

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import torch
-from rigid_cases import FUNCTIONS, PARAMETERS, call, operands, results_and_gradients
+from rigid_cases import FUNCTIONS, LARGE, PARAMETERS, call, operands, results_and_gradients
 from rigid_models import human, normal, random_state, random_tree, run_python
 from torch.testing import assert_close
 
@@ -28,18 +28,26 @@ def check(name, model, values, tolerance=1e-9):
 
 
 @each_function
-@pytest.mark.parametrize(("seed", "batch"), list(enumerate([(), (1,), (33,), (2, 5)])), ids=str)
-def test_values_and_gradients_agree(name, seed, batch):
-    for per_sample in (False, True):
-        model = TREES[(seed + per_sample) % 4]
-        check(name, model, operands(name, model, batch, per_sample))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
+@pytest.mark.parametrize(("batch", "per_sample"), [((), False), ((1,), True), ((33,), False), ((2, 5), True)], ids=str)
+def test_values_and_gradients_agree(name, seed, batch, per_sample):
+    check(name, TREES[seed], operands(name, TREES[seed], batch, per_sample))
 
 
 @each_function
 def test_float32_keeps_its_digits(name):
     values = {key: x.float() for key, x in operands(name, TREES[0], (33,)).items()}
-    assert all(x.dtype == torch.float32 for x in call(name, TREES[0], values))
-    check(name, TREES[0], values, 1e-4)
+    ours = call(name, TREES[0], values)
+    assert all(x.dtype == torch.float32 for x in ours)
+    for found, expected in zip(ours, call(name, TREES[0], {key: x.double() for key, x in values.items()}), strict=True):
+        assert_close(found.double(), expected, rtol=0, atol=1e-4 * max(1.0, expected.abs().max().item()))
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow if name in LARGE else ()) for name in FUNCTIONS]
+)
+def test_float32_gradients_keep_their_digits(name):
+    check(name, TREES[0], {key: x.float() for key, x in operands(name, TREES[0], (33,)).items()}, 1e-4)
 
 
 def test_float32_dynamics_hold_far_from_the_origin():
@@ -115,7 +123,7 @@ def test_a_very_large_result_is_an_ordinary_tensor():
 
 
 def test_threads_change_no_bit(monkeypatch):
-    model, state = human(), random_state(human(), (1001,))
+    model, state = human(), random_state(human(), (2001,))
     alone, pools = rbdyn.forward_dynamics(model, *state), []
     monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
     monkeypatch.setattr(launch, "_pool", lambda real=launch._pool: pools.append(real()) or real())
@@ -164,6 +172,6 @@ from test_kernels import *
 assert machine.VECTOR_BYTES == 32
 for name in FUNCTIONS:
     check(name, TREES[0], operands(name, TREES[0], (33,)))
-    test_float32_keeps_its_digits(name)
+    test_float32_gradients_keep_their_digits(name)
 """
     run_python(code, RBDYN_CPU="generic", RBDYN_CACHE_DIR=str(tmp_path))
