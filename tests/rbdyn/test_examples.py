@@ -11,14 +11,14 @@ import rbdyn
 PACKAGE = Path(__file__).resolve().parents[2] / "packages" / "rbdyn"
 
 
-@pytest.mark.parametrize("name", ["gravity_compensation", "identify_payload", "rotating_pendulum"])
-def test_example(name):
-    runpy.run_path(str(PACKAGE / "examples" / f"{name}.py"))
+@pytest.mark.parametrize("path", sorted(PACKAGE.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example(path):
+    runpy.run_path(str(path))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/conventions.md"])
-def test_the_code_on_a_page_runs(page, monkeypatch):
-    monkeypatch.chdir(PACKAGE)
+@pytest.mark.parametrize("page", ["README.md", "docs/conventions.md", "docs/models.md", "docs/simulation.md"])
+def test_the_code_on_a_page_runs(page):
+    """In the checkout's top folder, where the README's commands run, and `make test` too."""
     blocks = re.findall(r"```python\n(.*?)```", (PACKAGE / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {})

@@ -1,7 +1,12 @@
 <?xml version="1.0"?>
 <!-- A made-up arm: a turntable, a shoulder and an elbow. -->
 <robot name="arm">
-  <link name="base"/>
+  <link name="base">
+    <inertial>
+      <mass value="4.0"/>
+      <inertia ixx="0.02" iyy="0.02" izz="0.03" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
+  </link>
   <link name="turret">
     <inertial>
       <mass value="3.0"/>
