@@ -107,8 +107,8 @@ class Subject:
             return KinDynComputationsBatch(str(path), joints, device=torch.device("cpu"))
 
 
-class Standing:
-    """A quadruped that springs in its joints hold up, with its limits and damping, and the same geoms in both engines.
+class Quadruped:
+    """Springs in its joints hold it up. It has the same limits, damping and geoms in both engines.
 
     Each engine starts its solver from the last step's forces. MuJoCo has its default solver, and Euler's integrator.
     """
@@ -125,29 +125,41 @@ class Standing:
         theirs.opt.disableflags &= ~int(mujoco.mjtDisableBit.mjDSBL_CONSTRAINT)
         theirs.opt.integrator, theirs.opt.timestep = mujoco.mjtIntegrator.mjINT_EULER, _DT
         theirs.jnt_stiffness[1:], theirs.qpos_spring[:] = _STIFFNESS, self.twin.qpos(self.pose)
-
-    def mujoco(self, batch: int) -> Work:
-        """As many steps of one robot, in one call, which spares MuJoCo both Python and any change of state."""
         self.twin.set_state(self.pose)
-        mujoco.mj_step(self.twin.model, self.twin.data, 2000)
+        mujoco.mj_step(theirs, self.twin.data, 2000)
         assert self.twin.data.ncon == 4
-        return lambda: mujoco.mj_step(self.twin.model, self.twin.data, batch)
+        self.at_rest = torch.from_numpy(self.twin.data.qpos[self.twin.q_order])
 
-    def ours(self, batch: int, dtype: torch.dtype, **options: Any) -> Work:
-        """Gives the step's result. Call it after `mujoco`, from whose state it settles."""
+    def mujoco(self, kicks: Tensor, steps: int) -> Work:
+        """From rest, after each kick (K, nv). One call takes all its steps, which spares MuJoCo Python."""
+        model, data = self.twin.model, self.twin.data
+        qpos, qvels = self.twin.qpos(self.at_rest), [self.twin.qvel(self.at_rest, kick) for kick in kicks]
+
+        def work() -> None:
+            for qvel in qvels:
+                data.qpos, data.qvel = qpos, qvel
+                mujoco.mj_step(model, data, steps)
+
+        return work
+
+    def ours(self, kicks: Tensor, steps: int, dtype: torch.dtype) -> Work:
+        """The same K × `steps` steps as one batch, shuffled. Gives the step's result."""
         model, pose = self.model.to(dtype), self.pose.to(dtype)
 
-        def advance(q: Tensor, v: Tensor, last: rbdyn.StepResult | None) -> rbdyn.StepResult:
-            tau = torch.nn.functional.pad(_STIFFNESS * (pose[7:] - q[..., 7:]), (6, 0))
-            return rbdyn.step(model, q, v, tau, _DT, warm_start=last, **options)
+        def advance(last: rbdyn.StepResult) -> rbdyn.StepResult:
+            tau = torch.nn.functional.pad(_STIFFNESS * (pose[7:] - last.q[..., 7:]), (6, 0))
+            return rbdyn.step(model, last.q, last.v, tau, _DT, warm_start=last)
 
-        start = torch.from_numpy(self.twin.data.qpos[self.twin.q_order]).to(pose)
-        state = advance(start, pose.new_zeros(model.nv), None)
+        rest = pose.new_zeros(len(kicks), model.nv)
+        state = rbdyn.step(model, self.at_rest.to(dtype), rest, rest, _DT)
         for _ in range(300):
-            state = advance(state.q, state.v, state)
-        torch.testing.assert_close(state.contact_forces[:, 2].sum(), 9.81 * model.masses.sum(), rtol=0.05, atol=0)
-        state = rbdyn.StepResult(*(x.expand(batch, *x.shape).contiguous() for x in state))
-        return lambda: advance(state.q, state.v, state)
+            state = advance(state)
+        torch.testing.assert_close(state.contact_forces[0, :, 2].sum(), 9.81 * model.masses.sum(), rtol=0.05, atol=0)
+        states = [state._replace(v=state.v + kicks.to(dtype))]
+        for _ in range(steps - 1):
+            states.append(advance(states[-1]))
+        order = torch.randperm(len(kicks) * steps, generator=torch.Generator().manual_seed(0))
+        return partial(advance, rbdyn.StepResult(*(torch.cat(x)[order] for x in zip(*states, strict=True))))
 
 
 def transformed(model: rbdyn.Model, work: str, batch: int) -> list[Work]:

@@ -16,7 +16,7 @@ from rbdyn_peers import (
     JACOBIANS,
     JACREV,
     WORKS,
-    Standing,
+    Quadruped,
     Subject,
     Work,
     chain,
@@ -69,14 +69,17 @@ def transforms(subjects: Sequence[Subject]) -> Table:
 
 
 def against_mujoco(_: Sequence[Subject]) -> Table:
-    """A step of a standing quadruped at batch 1024, per sample. The residual is the solver's, in float32 [m/s]."""
+    """`step` at batch 1024, per sample: 128 steps of eight robots, at rest or after a sideways kick to 0.5 m/s. The
+    residual is the solver's largest, in float32 [m/s]."""
     yield [*_COMPARISON, "Residual"]
+    headings = torch.arange(8, dtype=torch.float64) * torch.pi / 4
     for name in ("quadruped", "ant"):
-        robot = Standing(name)
-        theirs = robot.mujoco(1024)
-        for label, options in (("`step`", {}), ("`step`, 5 iterations", {"iterations": 5})):
-            works = [robot.ours(1024, x, **options) for x in DTYPES]
-            compared = _compared([x / 1024 for x in least_seconds(theirs, *works)], 5)
+        robot = Quadruped(name)
+        for label, speed in (("Standing", 0.0), ("Kicked", 0.5)):
+            kicks = headings.new_zeros(8, robot.model.nv)
+            kicks[:, 0], kicks[:, 1] = speed * headings.cos(), speed * headings.sin()
+            works = [robot.ours(kicks, 128, x) for x in DTYPES]
+            compared = _compared([x / 1024 for x in least_seconds(robot.mujoco(kicks, 128), *works)], 5)
             yield [label, name, "`mj_step`", *compared, f"{works[0]().residual.max():.0e}"]
 
 
