@@ -109,17 +109,16 @@ def test_among_things_that_move_the_rotation_is_right_or_unknown(strays, least_k
     assert (np.abs(turn - true_turn)[known] < np.radians(0.3)).all()
 
 
-def test_a_long_walk_is_mapped_in_legs_whose_memory_does_not_grow(monkeypatch):
-    monkeypatch.setattr("dnd.scene.mapping.legs._LONGEST_LEG", 25)
-    peaks = []
-    for seconds in (10, 30):
-        rotation, position = carried((0, 1.2, 0), seconds=seconds)
-        background = filmed(rotation, position, corners=100)
+def test_a_long_walk_is_mapped_in_legs_which_bound_the_memory(monkeypatch):
+    rotation, position = carried((0, 1.2, 0), seconds=25)
+    background, peaks = filmed(rotation, position, corners=100), []
+    for keyframes in (1000, 20):
+        monkeypatch.setattr("dnd.scene.mapping.legs._LONGEST_LEG", keyframes)
         tracemalloc.start()
         found = survey(background, KNOWN_LENS)
         kept, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         peaks.append(peak - kept)
-    assert peaks[1] < 1.3 * peaks[0]
+    assert peaks[1] < 0.5 * peaks[0]
     assert (found.piece >= 0).all()
     assert degrees_apart(found.rotation, rotation).max() < 1.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnd.scene.mapping.bundle import Bundle, adjust_with_lens
-from dnd.scene.mapping.confidence import MOST_STRAYS, is_hollow
+from dnd.scene.mapping.confidence import MOST_STRAYS, is_hollow, may_hide_travel
 from dnd.scene.mapping.legs import map_chain
 from dnd.scene.mapping.parallax import measure_parallax
 from dnd.scene.optics import Belief, Optics
@@ -51,7 +51,8 @@ def calibrate(chains: list[Chain], prior: Belief) -> Calibration:
     if not attempts:
         return Calibration(prior, False)
     best = min(attempts, key=lambda attempt: attempt.cost)
-    if best.lens.deviation[0] > _INFORMATIVE[any(leg.travels for leg in best.legs)]:
+    is_vague = best.lens.deviation[0] > _INFORMATIVE[any(leg.travels for leg in best.legs)]
+    if is_vague or all(map(may_hide_travel, best.legs)):
         return Calibration(prior, False)
     return Calibration(best.lens, True, best.legs if is_short else None)
 

@@ -13,13 +13,15 @@ MOST_STRAYS = 0.2
 _SPAN = 6  # Keyframes: about a second.
 _SURE_TURN_RAD = math.radians(0.45)
 _LEAST_FIXED = 0.4
+_CLOSE_FIT = 1.5  # For each sighting. A turn that is all there is to see costs about 1 or less.
+_GROUND_BELOW = 0.1  # The middle of the picture, in focal lengths.
 _PUT_PARALLAX_PX = 3.5
 _PUT_WITHIN = 0.04  # Of the distance to the nearer points: a standing person sways, and turns on their heels.
 
 
 def sure_steps(leg: Bundle) -> np.ndarray:
     """(placed - 1,), whether each keyframe is firmly tied to the next."""
-    if is_hollow(leg) or not len(leg.fixed_points()):
+    if not len(leg.fixed_points()) or is_hollow(leg) or may_hide_travel(leg):
         return np.zeros(leg.placed - 1, bool)
     span = min(_SPAN, leg.placed - 1)
     is_firm = np.pad(leg.turn_deviation(span) < _SURE_TURN_RAD, span - 1)
@@ -32,6 +34,15 @@ def sure_steps(leg: Bundle) -> np.ndarray:
 def is_hollow(leg: Bundle) -> bool:
     """It is the scene's hollow cast: the ground recedes the wrong way, and many corners do not fit."""
     return leg.travels and leg.stray_share() > MOST_STRAYS / 2 and leg.is_inside_out() and not stays_put(leg)
+
+
+def may_hide_travel(leg: Bundle) -> bool:
+    """Travel past a wall looks like a turn. Only corners on the ground, or a close fit, tell the two apart."""
+    if leg.travels:
+        return False
+    heights_px = leg.tracks.pixels[leg.tracks.start[leg.fixed_points()], 1]
+    sees_the_ground = (heights_px > _GROUND_BELOW * leg.optics.focal_px).sum() > 0.1 * len(heights_px)
+    return not sees_the_ground and leg.mean_cost() > _CLOSE_FIT
 
 
 def stays_put(leg: Bundle) -> bool:

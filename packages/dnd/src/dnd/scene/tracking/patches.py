@@ -16,6 +16,7 @@ _OFFSETS = np.mgrid[-RADIUS_PX : RADIUS_PX + 1, -RADIUS_PX : RADIUS_PX + 1][::-1
 _STIFFNESS = 0.3  # Keeps the shape where the picture says nothing of it: a clean corner looks the same at any size.
 _ITERATIONS, _CONVERGED_PX = 8, 0.04
 _PIXELS_THAT_ERR_TOGETHER = 12.0
+_LASTING_SHARE = 0.85  # Of a true corner's least slope. Interpolation blurs away the rest.
 _CODEC_ERROR = 0.6  # Grey levels. A codec copies faint texture from frame to frame, so it matches too well.
 
 
@@ -26,6 +27,8 @@ class Patches(NamedTuple):
     """(N, 6, P), from a difference in look to a step in position (2) and shape (4)."""
     sharpness: np.ndarray
     """(N,), the squared slope of `look`, per pixel, in the direction in which it is least."""
+    probe: np.ndarray
+    """(N, P). Its product with a look is the share of that least slope which the look has too."""
     contrast: np.ndarray
     """(N,), the length that `look` had, in grey levels."""
 
@@ -53,25 +56,38 @@ def cut_patches(grey: np.ndarray, corners: np.ndarray) -> Patches:
     slopes = np.stack([by_x, by_y, by_x * x, by_x * y, by_y * x, by_y * y], 1)
     slopes -= slopes.mean(2, keepdims=True) + (slopes @ look[..., None]) * look[:, None]  # Exposure explains that much.
     curvature = slopes @ slopes.mT
-    sharpness = np.linalg.eigvalsh(curvature[:, :2, :2])[:, 0].clip(1e-6)
+    sharpness, directions = np.linalg.eigh(curvature[:, :2, :2])
     solver = np.linalg.inv(curvature + np.diag([1e-5] * 2 + [_STIFFNESS] * 4)).astype(np.float32) @ slopes
-    return Patches(look, solver, sharpness, length[:, 0])
+    return Patches(look, solver, sharpness[:, 0].clip(1e-6), _probe(look, directions[..., 0]), length[:, 0])
+
+
+def _probe(look: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """(N, P): DᵀD look / |D look|², where D takes the slope along `direction` (N, 2)."""
+    square, (x, y) = look.reshape(-1, 2 * RADIUS_PX + 1, 2 * RADIUS_PX + 1), direction.T[..., None, None]
+    taps = ((np.s_[:, 1:-1, 2:], x), (np.s_[:, 1:-1, :-2], -x), (np.s_[:, 2:, 1:-1], y), (np.s_[:, :-2, 1:-1], -y))
+    slope, probe = np.sum([weight * square[tap] for tap, weight in taps], axis=0), np.zeros_like(square)
+    for tap, weight in taps:
+        probe[tap] += weight * slope
+    return probe.reshape(look.shape) / ((slope**2).sum((1, 2))[:, None] + 1e-6)
 
 
 def find_patches(grey: np.ndarray, patches: Patches, which: np.ndarray, guess: np.ndarray) -> Match:
     """Of the patches numbered `which` (N,), starting from the warps `guess` (N, 2, 3)."""
-    warp, correlation = guess.astype(np.float32), np.zeros(len(which), np.float32)
-    _align(grey, patches.look, patches.solver, which, warp, correlation)
+    warp, (correlation, lasting) = guess.astype(np.float32), np.zeros((2, len(which)), np.float32)
+    _align(grey, patches, which, warp, correlation, lasting)
     noise = (1 - correlation**2).clip(0) / _OFFSETS.shape[1] + (_CODEC_ERROR / patches.contrast[which]) ** 2
-    return Match(warp, correlation, np.sqrt(_PIXELS_THAT_ERR_TOGETHER * noise / patches.sharpness[which]))
+    # Grain makes a corner of any edge. It is gone in the next frame, and the patch then slides along the edge.
+    sharpness = patches.sharpness[which] * (lasting / _LASTING_SHARE).clip(0.01, 1) ** 2
+    return Match(warp, correlation, np.sqrt(_PIXELS_THAT_ERR_TOGETHER * noise / sharpness))
 
 
 @numba.njit(cache=True, fastmath=True)
 def _align(
-    grey: np.ndarray, look: np.ndarray, solver: np.ndarray, which: np.ndarray, warps: np.ndarray, fit: np.ndarray
+    grey: np.ndarray, patches: Patches, which: np.ndarray, warps: np.ndarray, fit: np.ndarray, lasting: np.ndarray
 ) -> None:
     """Inverse compositional Gauss-Newton, in place."""
-    seen, step = np.empty(look.shape[1], np.float32), np.empty(6, np.float32)
+    look, solver = patches.look, patches.solver
+    seen, step = np.zeros(look.shape[1], np.float32), np.empty(6, np.float32)
     for row, patch in enumerate(which):
         warp = warps[row]
         for _ in range(_ITERATIONS):
@@ -88,6 +104,7 @@ def _align(
                 warp[axis, 2] -= a * step[0] + b * step[1]
             if abs(step[0]) + abs(step[1]) < _CONVERGED_PX:
                 break
+        lasting[row] = _dot(seen, patches.probe[patch])
 
 
 @numba.njit(cache=True, fastmath=True)

@@ -15,6 +15,8 @@ from dnd.video.clock import Clock
 from dnd.video.focal import expected_focal
 from dnd.video.footage import open_footage
 from dnd.video.shake import shake_video
+from dnd_data.geometry.directions import about
+from dnd_data.geometry.signals import runs
 from dnd_data.render import Lens
 from dnd_data.render.room import Room
 from dnd_data.simulate.cameras import look_at
@@ -182,3 +184,66 @@ def test_a_shaken_copy_turns_as_it_says(tmp_path):
     assert Rotation.from_matrix(truth).as_rotvec(degrees=True).std(0) == pytest.approx(2.0)
     camera = watch_camera(open_footage(tmp_path / "shaken.mp4"), LENS.focal_px)
     assert worst_degrees(camera.camera_rotation, truth) < 0.15
+
+
+def test_a_camera_that_goes_around_someone_gives_its_whole_turn():
+    eye = about(2, 0.6 * TIMES) @ EYE[0]
+    truth = look_at(eye, TARGET)
+    camera = watch(pictures(truth, eye))
+    assert degrees_apart(np.tile(np.eye(3), (COUNT, 1, 1)), truth)[-1] > 50
+    assert worst_degrees(camera.camera_rotation, truth) < 1.5
+    assert path_error(camera.camera_position, eye) < 0.01
+    assert camera.intrinsics[0, 0] == pytest.approx(LENS.focal_px, rel=0.05)
+
+
+def worst_claimed_degrees(camera, truth):
+    """Within each run of frames for which it gives a rotation."""
+    known = runs(np.isfinite(camera.camera_rotation[:, 0, 0]))
+    return max((worst_degrees(camera.camera_rotation[a:b], truth[a:b]) for a, b in known), default=0.0)
+
+
+@pytest.mark.parametrize(
+    ("gain", "grain", "blur_px", "must_be_known"),
+    [(0.4, 2, 1, True), (1.0, 1, 9, True), (0.15, 5, 1, False), (0.4, 4, 21, False)],
+    ids=["dusk", "blurred", "night", "blurred at night"],
+)
+def test_in_poor_pictures_the_rotation_is_right_or_unknown(circling, gain, grain, blur_px, must_be_known):
+    images, _, truth, _ = circling
+    noise = np.random.default_rng(0).normal(0, grain, (LENS.height + COUNT * 3, LENS.width, 1)).astype(np.float32)
+    shifted = (np.roll(noise[3 * i :][: LENS.height], 97 * i, axis=1) for i in range(COUNT))
+    poor = [cv2.blur(image, (blur_px, 1)) * np.float32(gain) + n for image, n in zip(images, shifted, strict=True)]
+    camera = watch([image.clip(0, 255).astype(np.uint8) for image in poor])
+    unknown = np.isnan(camera.camera_rotation[:, 0, 0]).mean()
+    assert worst_claimed_degrees(camera, truth) < 2.0
+    assert not camera.camera_is_still
+    assert unknown == 0 or not must_be_known
+    assert any("too plain, dark or blurred" in notice for notice in camera.notices) == (unknown > 0.05)
+
+
+def test_a_moment_of_darkness_is_not_bridged(circling):
+    images, _, truth, _ = circling
+    camera = watch([image * (not 20 <= index < 24) for index, image in enumerate(images)])
+    assert np.isnan(camera.camera_rotation[20:24]).all()
+    assert np.isfinite(camera.camera_rotation[[10, 35]]).all()
+    assert worst_claimed_degrees(camera, truth) < 1.5
+    assert camera.scene.piece[10] != camera.scene.piece[35]
+
+
+@pytest.mark.parametrize("shot", [1, 4])
+def test_a_video_that_is_cut_up_gives_no_path_across_its_cuts(circling, shot):
+    images, _, truth, _ = circling
+    views = (images, [255 - image[::-1] for image in images])
+    camera = watch([views[index // shot % 2][index] for index in range(24)])
+    assert np.isnan(camera.camera_rotation[shot::shot]).all()
+    assert not (camera.camera_is_still or camera.camera_stays_put)
+    assert any("too plain, dark or blurred" in notice for notice in camera.notices)
+    assert worst_claimed_degrees(camera, truth) < 2.0
+
+
+def test_a_caption_does_not_hold_the_camera(circling):
+    images, _, truth, _ = circling
+    images = [image.copy() for image in images]
+    for image in images:
+        for y in (40, 335):
+            cv2.putText(image, "Monday 14:32 CAMERA 2 gait lab", (20, y), cv2.FONT_HERSHEY_SIMPLEX, 1.1, (255,) * 3, 2)
+    assert worst_degrees(watch(images).camera_rotation, truth) < 1.0
