@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 from mujoco_twin import GYMNASIUM, MujocoTwin
-from rigid_models import normal, random_state
+from rigid_models import QUADRUPED, normal, random_state
 from torch.testing import assert_close
 
 import rbdyn
@@ -117,6 +117,23 @@ def test_a_step_through_the_air_is_mujocos(name):
     mujoco.mj_step(twin.model, twin.data)
     after = rbdyn.step(model, q, v, tau, 0.01, ground=None)
     assert_close((twin.qpos(after.q), twin.qvel(after.q, after.v)), (twin.data.qpos, twin.data.qvel))
+
+
+def test_a_kicked_quadruped_sways_as_mujocos_does():
+    """Their contacts are soft and ours rigid, so they agree to millimetres."""
+    model = rbdyn.Model.from_mjcf(QUADRUPED)
+    twin, standing, state = MujocoTwin(model, QUADRUPED), model.keyframes["standing"], None
+    twin.model.opt.disableflags, twin.model.opt.cone = 0, mujoco.mjtCone.mjCONE_ELLIPTIC
+    twin.model.jnt_stiffness[1:], twin.model.qpos_spring[:] = 80, twin.qpos(standing)
+    q, v = standing, standing.new_tensor([0.5, 0.7] + [0] * 16)
+    twin.set_state(q, v)
+    for _ in range(100):
+        tau = torch.nn.functional.pad(80 * (standing - q)[7:], (6, 0))
+        q, v = (state := rbdyn.step(model, q, v, tau, twin.model.opt.timestep, warm_start=state))[:2]
+        mujoco.mj_step(twin.model, twin.data)
+    assert q[1] > 0.04
+    assert_close(q[:3].numpy(), twin.data.qpos[:3], rtol=0, atol=0.008)
+    assert_close(twin.qpos(q), twin.data.qpos, rtol=0, atol=0.03)
 
 
 def test_the_spheres_reach_as_low_as_the_geoms():

@@ -202,6 +202,15 @@ def test_gradients_at_rest_are_those_of_every_sweep():
     assert_close(*gradients, rtol=0, atol=1e-3)
 
 
+def test_a_corner_that_only_another_contact_presses_down_is_held():
+    """A block falls on one edge of its base, and that blow drives down the other edge, which is 0.2 mm up."""
+    q = rbdyn.integrate(BLOCK, doubles(0, 0, 0.0501, 0, 0, 0, 1), doubles(0, 0, 0, 0, 0.0005, 0))
+    v = doubles(0, 0, -0.5, 0, 2.5, 0)  # The far edge is still, so its corners start idle.
+    end = rbdyn.step(BLOCK, q, v, 0 * v, DT, gravity=(0, 0, 0))
+    corners = rbdyn.point_positions(BLOCK, end.q, BLOCK.contact_names)
+    assert (end.contact_forces[:, 2] > 1).sum() == 4 and corners[:, 2].min() > -1e-6
+
+
 def test_a_force_on_a_point_is_its_torque():
     (q, v, tau), push = random_state(DOG), doubles(10, 0, 30)
     pushed = rbdyn.step(DOG, q, v, tau, DT, forces={"front_left_foot": push})

@@ -22,6 +22,7 @@ class Tile(NamedTuple):
 
 STOP, SKIP, DRIVER = "stop", "skip", "driver"
 Routine = Formula | Tile | str
+Places = dict[Expression, tuple[int, int]]  # Which of an instruction's values holds each input, and at which entry.
 NAME = "@routine"
 TABLE_HEADER = 3  # The code's address, the loop's, and the count of samples. Then each tensor's address and stride.
 
@@ -72,7 +73,7 @@ def source(routine: Routine, itemsize: int, lanes: int, has_avx: bool) -> str:
         )
     emitter = _Emitter(itemsize, lanes)
     if isinstance(routine, Formula):
-        emitter.jump(emitter.formula(routine))
+        emitter.formula(routine)
     elif isinstance(routine, Tile):
         (emitter.store_tile if routine.stores else emitter.load_tile)(routine.width)
         emitter.jump(3 + routine.width)
@@ -81,6 +82,28 @@ def source(routine: Routine, itemsize: int, lanes: int, has_avx: bool) -> str:
     declarations = f"declare {emitter.vector} @llvm.sqrt.{emitter.suffix}({emitter.vector})"
     declarations += "\ndeclare void @llvm.prefetch.p0(ptr, i32, i32, i32)"
     return "\n".join([f"define void {NAME}({_PARAMETERS}) nounwind {{", *emitter.lines, "ret void\n}", declarations])
+
+
+def _stored_outputs(formula: Formula, itemsize: int) -> dict[tuple[int, int], Any]:
+    """By their places. What a pattern says is never read from the workspace, and so is left out."""
+    lowered: dict[Any, Any] = {}
+    if any(node.operation in ("sine", "versine") for node in formula.nodes):
+        rewrite(formula.nodes, lowered, _trigonometry(itemsize))
+    return {
+        (len(formula.inputs) + index, entry): lowered.get(output, output)
+        for index, (part, (_, pattern)) in enumerate(zip(formula.outputs, formula.output_forms, strict=True))
+        for entry, output in enumerate(part)
+        if pattern is None or pattern[entry] is None
+    }
+
+
+def _idle_condition(outputs: Sequence[Any], inputs: Places) -> Expression | None:
+    """The condition under which every output selects an input or a number, if they share one."""
+    if not all(isinstance(x, Expression) and x.operation == "select" for x in outputs):
+        return None
+    conditions, chosen = {x.arguments[0] for x in outputs}, [x.arguments[1] for x in outputs]
+    is_free = all(x in inputs or not isinstance(x, Expression) for x in chosen)
+    return conditions.pop() if is_free and len(conditions) == 1 else None
 
 
 def _trigonometry(itemsize: int) -> dict[str, Any]:
@@ -107,22 +130,24 @@ class _Emitter:
         self.lines: list[str] = []
         self._named: dict[str, str] = {}
 
-    def formula(self, formula: Formula) -> int:
-        """Numbers are loaded when first needed and stored as soon as known, which keeps few in registers at a time."""
+    def formula(self, formula: Formula) -> None:
+        """If one condition makes it hand back what it was given, a block that meets it in every lane does only that."""
         places = {x: (index, entry) for index, part in enumerate(formula.inputs) for entry, x in enumerate(part)}
-        lowered: dict[Any, Any] = {}
-        if any(node.operation in ("sine", "versine") for node in formula.nodes):
-            rewrite(formula.nodes, lowered, _trigonometry(self.itemsize))
-        seen: set[Expression] = set()
+        outputs = _stored_outputs(formula, self.itemsize)
         known: dict[Any, str] = {}
-        for index, part in enumerate(formula.outputs, start=len(formula.inputs)):
-            pattern = formula.output_forms[index - len(formula.inputs)][1] or [None] * len(part)
-            # What a pattern says is never read from the workspace.
-            for entry, output in ((i, lowered.get(x, x)) for i, x in enumerate(part) if pattern[i] is None):
-                for node in in_order([output], seen):
-                    known[node] = self._load(*places[node]) if node in places else self._operation(node, known)
-                self._store(known.get(output) or self._constant(output), index, entry)
-        return len(formula.inputs) + len(formula.outputs)
+        integers = len(formula.inputs) + len(formula.outputs)
+        if condition := _idle_condition(list(outputs.values()), places):
+            bits = self._bits(self._computed(condition, places, known))
+            self.lines += [f"br i1 {self._value(f'icmp eq {bits}, -1')}, label %idle, label %busy", "idle:"]
+            named_before, known_when_idle = dict(self._named), dict(known)
+            for place, output in outputs.items():
+                self._store(self._computed(output.arguments[1], places, known_when_idle), *place)
+            self.jump(integers)
+            self.lines += ["ret void", "busy:"]
+            self._named = named_before
+        for place, output in outputs.items():
+            self._store(self._computed(output, places, known), *place)
+        self.jump(integers)
 
     def load_tile(self, width: int) -> None:
         rows = self._rows()
@@ -149,14 +174,23 @@ class _Emitter:
     def skip(self) -> str:
         """How many integers to pass over: its own two, or as many as the second says if the guard is all zeros."""
         lanes = self._value(f"fcmp une {self.vector} {self._load(0)}, zeroinitializer")
-        bits = self._value(f"bitcast <{self.lanes} x i1> {lanes} to i{self.lanes}")
-        is_needed = self._value(f"icmp ne i{self.lanes} {bits}, 0")
+        is_needed = self._value(f"icmp ne {self._bits(lanes)}, 0")
         return self._value(f"select i1 {is_needed}, i64 2, i64 {self._integer(1)}")
 
     def jump(self, integers: int | str) -> None:
         following = self._value(f"getelementptr i32, ptr %code, i64 {self._value(f'add i64 2, {integers}')}")
         routine = self._value(f"load ptr, ptr {following}, align 4")
         self.lines.append(f"musttail call void {routine}({_PARAMETERS.replace('%code', following)})")
+
+    def _computed(self, root: Any, places: Places, known: dict[Any, str]) -> str:
+        """Numbers are loaded when first needed and stored as soon as known, which keeps few in registers at a time."""
+        for node in in_order([root], set(), known):
+            known[node] = self._load(*places[node]) if node in places else self._operation(node, known)
+        return known.get(root) or self._constant(root)
+
+    def _bits(self, conditions: str) -> str:
+        """One integer, with its type, that has a bit for each lane."""
+        return f"i{self.lanes} " + self._value(f"bitcast <{self.lanes} x i1> {conditions} to i{self.lanes}")
 
     def _rows(self) -> list[str]:
         """Each lane's address in the tensor. Lanes beyond the batch repeat its last sample."""
@@ -232,6 +266,6 @@ class _Emitter:
     def _value(self, text: str) -> str:
         """No routine reads what it writes, so the same text always has the same value."""
         if text not in self._named:
-            self._named[text] = f"%v{len(self._named)}"
+            self._named[text] = f"%v{len(self.lines)}"
             self.lines.append(f"{self._named[text]} = {text}")
         return self._named[text]

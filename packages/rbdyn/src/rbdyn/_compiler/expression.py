@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -95,13 +95,13 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def in_order(roots: Iterable[Any], seen: set[Expression]) -> list[Expression]:
-    """What the roots need and `seen` lacks, arguments first. Adds it to `seen`."""
+def in_order(roots: Iterable[Any], seen: set[Expression], done: Container[Any] = ()) -> list[Expression]:
+    """What the roots need and is neither `seen` nor `done`, arguments first. Adds it to `seen`."""
     order: list[Expression] = []
     pending: list[tuple[Any, Iterator[Any]]] = [(None, iter(roots))]
     while pending:
         for node in pending[-1][1]:
-            if type(node) is Expression and node not in seen:
+            if type(node) is Expression and node not in seen and node not in done:
                 seen.add(node)
                 pending.append((node, iter(node.arguments)))
                 break

@@ -3,10 +3,12 @@
 `rbdyn._reference.time_step` does the same sums with dense matrices. Here the factors of the articulated-body algorithm
 stand for M⁻¹. An impulse has shares only in the joints that carry its point, and the velocity that all impulses give
 that point needs only those joints' shares. So a sweep costs the constraints times the depth of the tree.
+A constraint is *idle* while it has no impulse and room to spare. A sweep leaves it as it is, at little cost.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -53,7 +55,7 @@ def time_step(
     links, dt = place(tree, given), given.dt[0]
     articulated, v = _move_freely(tree, links, given)
     limits, contacts = _limits(tree, links, given, articulated, v), _contacts(tree, links, given, articulated, v)
-    # Impulses that have settled say nothing of their derivatives, so those take every sweep.
+    # Impulses that are settled or idle say nothing of their derivatives, so those take every sweep in full.
     changes, residual[:] = _sweep([*contacts.values(), *limits.values()], iterations, not given.differentiated)
     for result, constraints in ((limit_forces, limits), (contact_forces, contacts)):
         for index, constraint in constraints.items():
@@ -103,7 +105,8 @@ def _contacts(
         arm, drift = _touch(link.rotation, link.position, *velocities[link], *sphere, *plane, dt)
         pulls = [_own_wrench(link.rotation, arm, constant(pull)) for pull in -np.eye(3)]
         joints, forces, changes = _packed([articulated.share_out({}, {link: pull}) for pull in pulls])
-        constants = drift, normal, friction, *_contact_constants(normal, friction, _mobility(forces, changes))
+        masses = _contact_constants(normal, friction, _mobility(forces, changes))
+        constants = drift, normal, friction, *_along_normal(normal, drift, forces), *masses
         impulse = scale(given.contact_forces[point], dt)
         constraints[point] = _Constraint(joints, forces, changes, impulse, _relax_contact, constants)
     return constraints
@@ -114,10 +117,11 @@ def _packed(rows: Sequence[Mapping[Axes, Share]]) -> tuple[list[Axes], Value, Va
     return list(rows[0]), _join(*(x.force for x in shares)), _join(*(x.acceleration for x in shares))
 
 
-def _sweep(constraints: Sequence[_Constraint], iterations: int, may_stop: bool) -> tuple[dict[Axes, Value], Value]:
+def _sweep(constraints: Sequence[_Constraint], iterations: int, may_skip: bool) -> tuple[dict[Axes, Value], Value]:
     """Settle the impulses. Returns each joint's change on a still parent, and the last sweep's largest correction.
 
-    With `may_stop`, a sample keeps the first checked sweep whose correction was round-off.
+    With `may_skip`, idle constraints are passed over, and a sample keeps the first checked sweep whose correction was
+    round-off.
     """
     changes, largest = {axes: axes.rest for constraint in constraints for axes in constraint.joints}, zeros(1)
     for x in constraints:
@@ -128,11 +132,11 @@ def _sweep(constraints: Sequence[_Constraint], iterations: int, may_stop: bool) 
 
     exits = []
     for done in range(iterations):
-        if may_stop and constraints and done in _CHECKED_SWEEPS:
+        if may_skip and constraints and done in _CHECKED_SWEEPS:
             exits.append((_is_unsettled(largest), _join(*state())))
         largest = zeros(1)
         for x in constraints:
-            law = x.forces, x.changes, *x.constants
+            law = constant([may_skip]), x.forces, x.changes, *x.constants
             x.impulse, largest, *moved = x.relax(x.impulse, largest, *law, *map(changes.get, x.joints))
             changes.update(zip(x.joints, moved, strict=True))
     if not exits:
@@ -174,6 +178,12 @@ def _allowed_approach(gap: Any, dt: Any) -> Any:
 
 def _pushed(parts: Sequence[Any], impulse: Any, changes: Any) -> list[Any]:
     return _cut(np.concatenate(parts) + impulse @ changes.reshape(len(impulse), -1), parts)
+
+
+def _unless_idle(room: Any, before: Sequence[Any], after: Sequence[Any]) -> tuple[Any, ...]:
+    """Each state starts with the impulse. A block of samples that are all idle never computes `after`."""
+    is_idle = where(np.dot(before[0], before[0]) > 0.0, 0.0, room) > 0.0
+    return tuple(where(is_idle, old, new) for old, new in zip(before, after, strict=True))
 
 
 def _cut(whole: Any, like: Sequence[Any]) -> list[Any]:
@@ -229,6 +239,7 @@ def _limit_constants(
 def _relax_limit(
     impulse: Scalar,
     largest: Scalar,
+    may_skip: Scalar,
     forces: Numbers,
     changes: Numbers,
     above_lower: Scalar,
@@ -240,7 +251,9 @@ def _relax_limit(
     added = forces @ np.concatenate(parts)
     new = _larger(impulse - mass * (above_lower + added), 0.0) - _larger(mass * (above_upper + added) - impulse, 0.0)
     correction = mobility * (new - impulse)
-    return new, _larger(largest, _larger(correction, -correction)), *_pushed(parts, np.array([new - impulse]), changes)
+    after = new, _larger(largest, _larger(correction, -correction)), *_pushed(parts, np.array([new - impulse]), changes)
+    room = -_larger(-above_lower - added, above_upper + added)
+    return _unless_idle(may_skip * room, (impulse, largest, *parts), after)
 
 
 @step
@@ -271,6 +284,11 @@ def _mobility(forces: Columns, changes: Columns) -> Symmetric:
 
 
 @step
+def _along_normal(normal: Vector, drift: Vector, forces: Columns) -> tuple[Scalar, Numbers]:
+    return normal @ drift, normal @ forces
+
+
+@step
 def _contact_constants(
     normal: Vector, friction: Scalar, mobility: Symmetric
 ) -> tuple[Symmetric, Symmetric, Vector, Scalar, Scalar]:
@@ -291,11 +309,14 @@ def _contact_constants(
 def _relax_contact(
     impulse: Vector,
     largest: Scalar,
+    may_skip: Scalar,
     forces: Columns,
     changes: Columns,
     drift: Vector,
     normal: Vector,
     friction: Scalar,
+    normal_drift: Scalar,
+    normal_forces: Numbers,
     mobility: Symmetric,
     mass: Symmetric,
     by_normal: Vector,
@@ -313,6 +334,7 @@ def _relax_contact(
     sticking = impulse - mass @ velocity
     held = where(pressure > 0.0, _larger(normal @ sticking, 0.0), 0.0)
     new = where(sticking @ sticking < (1 + friction * friction) * held * held, sticking, sliding)
-    for correction in mobility @ (new - impulse):
-        largest = _larger(largest, _larger(correction, -correction))
-    return new, largest, *_pushed(parts, new - impulse, changes)
+    corrections = [_larger(x, -x) for x in mobility @ (new - impulse)]
+    after = new, reduce(_larger, corrections, largest), *_pushed(parts, new - impulse, changes)
+    room = normal_drift + normal_forces @ np.concatenate(parts)
+    return _unless_idle(may_skip * room, (impulse, largest, *parts), after)
