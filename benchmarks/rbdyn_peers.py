@@ -163,7 +163,7 @@ class Quadruped:
 
 
 def transformed(model: rbdyn.Model, work: str, batch: int) -> list[Work]:
-    """The plain call, then the same under `vmap` and under `torch.compile`, in float32."""
+    """In float32: the plain call, the same under `vmap` and under `torch.compile`, and beside an empty `vmap`."""
     state = [x.float().contiguous() for x in random_state(model, (batch,))]
     model, dynamics = model.to(torch.float32), rbdyn.inverse_dynamics if work == INVERSE else rbdyn.forward_dynamics
 
@@ -173,7 +173,8 @@ def transformed(model: rbdyn.Model, work: str, batch: int) -> list[Work]:
     torch.compiler.reset()
     works = [partial(f, *state) for f in (plain, torch.vmap(plain), torch.compile(plain, fullgraph=True))]
     assert all(torch.allclose(x(), works[0](), rtol=1e-3, atol=1e-2) for x in works)
-    return list(works)
+    empty = torch.vmap(lambda q, v, x: x)
+    return [*works, lambda: (plain(*state), empty(*state))]
 
 
 def ours(model: rbdyn.Model, work: str, batch: int, dtype: torch.dtype) -> Work:

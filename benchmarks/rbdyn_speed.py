@@ -60,11 +60,12 @@ def whole_jacobians(subjects: Sequence[Subject]) -> Table:
 
 
 def transforms(subjects: Sequence[Subject]) -> Table:
-    """The cost over the plain call's, in float32. `torch.compile` has `fullgraph=True`."""
-    yield ["Work", "Model", "Batch", "Plain (µs)", "`vmap`", "`torch.compile`", "Target"]
+    """The cost over the plain call's, in float32. `torch.compile` has `fullgraph=True`. The floor is PyTorch's own
+    share: the plain call, and then `vmap` of a function that does nothing."""
+    yield ["Work", "Model", "Batch", "Plain (µs)", "`vmap`", "`torch.compile`", "Floor of `vmap`", "Target"]
     for work, subject, (batch, most) in itertools.product((INVERSE, FORWARD), subjects, [(256, 3), (1024, 1.5)]):
         plain, *others = least_seconds(*transformed(subject.model, work, batch))
-        verdict = f"{most:g}×" + ("" if max(others) <= most * plain else ", missed")
+        verdict = f"{most:g}×" + ("" if max(others[:2]) <= most * plain else ", missed")
         yield [work, subject.name, str(batch), _micro(plain), *(f"{x / plain:.2f}×" for x in others), verdict]
 
 

@@ -47,9 +47,14 @@ def _execute(job: Job, layout: Layout, tensors: Sequence[Tensor], is_plain: bool
     return tuple(launch(job, layout, tensors))
 
 
-def _batched(job: Job, layout: Layout, tensors: Sequence[Tensor], dims: Sequence[int | None]) -> list[Tensor]:
+def _batched(job: Job, layout: Layout, tensors: Sequence[Tensor], dims: Sequence[int | None]) -> Sequence[Tensor]:
     """The tensors with their mapped axes ahead of all the leading axes that any of them has."""
     names, ranks = job.quantities()[0], []
+    for name, x, dim in zip(names, tensors, dims, strict=True):
+        if dim or x.ndim != len(layout.shapes[name]) + (dim is not None):
+            break
+    else:  # The usual case: a mapped axis comes first, and is the only leading one.
+        return tensors
     tensors = [x.movedim(dim, 0) if dim else x for x, dim in zip(tensors, dims, strict=True)]
     for name, x, dim in zip(names, tensors, dims, strict=True):
         if dim is not None:
