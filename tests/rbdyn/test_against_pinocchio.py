@@ -92,7 +92,7 @@ def test_models_from_arrays(name, backend):
     check_dynamics(model, twin, q, v, a, 1e-9)
 
 
-@pytest.mark.parametrize("name", ["human", "tree_0", "G1"])
+@pytest.mark.parametrize("name", ["human", "tree_0", pytest.param("G1", marks=pytest.mark.slow)])
 def test_whole_jacobians(name, backend):
     if name == "G1":
         model = rbdyn.Model.from_urdf(G1, floating_base=True)

@@ -11,8 +11,10 @@ import rbdyn
 PACKAGE = Path(__file__).resolve().parents[2] / "packages" / "rbdyn"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(PACKAGE.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example(path):
+    """`check-install` runs them too, on every change."""
     runpy.run_path(str(path))
 
 

@@ -92,15 +92,22 @@ def test_every_function_compiles_into_one_graph():
     assert_close(compiled(everything, backend="eager")(values), everything(values))
 
 
-def test_a_compiled_loss_has_its_gradient_at_any_batch_size(backend):
+def test_a_compiled_loss_has_its_gradient_at_any_batch_size(only_kernels):
     def loss(q, v, tau):
         a = rbdyn.forward_dynamics(SMALL, q, v, tau, forces={"body_1": (0.0, 0.0, 1.0)})
         return a.square().sum() + rbdyn.forward_kinematics(SMALL, q, ["body_1"]).positions.sum()
 
-    fast = compiled(loss, dynamic=backend == "kernels")
-    for batch in (3, 5) if backend == "kernels" else (3,):
+    fast = compiled(loss, dynamic=True)
+    for batch in (3, 5):
         state = [x.clone().requires_grad_() for x in random_state(SMALL, (batch,))]
         assert_close(*(torch.autograd.grad(f(*state), state) for f in (fast, loss)))
+
+
+def test_the_reference_compiles_into_one_graph():
+    state = random_state(SMALL, (3,))
+    expected = rbdyn.forward_dynamics(SMALL, *state)
+    with rbdyn.use_reference():
+        assert_close(compiled(rbdyn.forward_dynamics)(SMALL, *state), expected)
 
 
 def test_transforms_compile_into_calls_of_the_operator(only_kernels):
