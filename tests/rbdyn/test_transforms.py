@@ -92,7 +92,7 @@ def test_every_function_compiles_into_one_graph():
     assert_close(compiled(everything, backend="eager")(values), everything(values))
 
 
-def test_a_compiled_loss_has_its_gradient_at_any_batch_size(only_kernels):
+def test_a_compiled_loss_has_its_gradient_at_any_batch_size():
     def loss(q, v, tau):
         a = rbdyn.forward_dynamics(SMALL, q, v, tau, forces={"body_1": (0.0, 0.0, 1.0)})
         return a.square().sum() + rbdyn.forward_kinematics(SMALL, q, ["body_1"]).positions.sum()
