@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from support.courses import angular_momentum, balanced_course, laid_course
 from support.filmed import batch, body, tiny_module
 
+from dnd.estimate.reliability import departures
 from dnd_data.body.articulation import FEET
 from dnd_data.body.points import turn_root
 from dnd_data.labels.forces import FRICTION
@@ -135,19 +136,30 @@ def test_row_5_the_cameras_orientation_is_a_product_of_its_turns():
 
 def test_row_6_the_rollout_holds_a_planted_foot_in_the_world_while_the_camera_turns(model):
     course = balanced_course("stand").rows(slice(30))
-    creeping = torch.linspace(0, 0.05, 30)[None, :, None, None] * torch.tensor([[1.0, 0, 0], [-1.0, 0, 0]]).double()
+    wobble = 0.005 * torch.arange(30.0).mul(0.6).sin()[None, :, None, None] * torch.tensor([[1.0, 0, 0], [-1.0, 0, 0]])
     course = replace(
         course,
-        rotations=move_feet(course.skeleton, course.rotations, creeping),
+        rotations=move_feet(course.skeleton, course.rotations, wobble.double()),
         camera_rotation=course.camera_rotation @ tumbling(30),
     )
 
     def slide(motion):
         soles = motion.com[:, :, None] + replace(course, rotations=motion.rotations).stature().arms[:, :, :4]
-        return (soles[0, -1] - soles[0, 0]).norm(dim=-1).mean()
+        return soles.diff(dim=1).norm(dim=-1).mean()
 
-    assert slide(course.as_motion()) > 0.04
+    assert slide(course.as_motion()) > 0.0015
     assert slide(model.simulate(course)) < 0.6 * slide(course.as_motion())
+
+
+def test_a_body_torn_from_an_impossible_course_takes_it_up_again_and_is_doubted():
+    course = balanced_course("stand").rows(slice(40))
+    flip = roma.rotvec_to_rotmat(2.5 * (torch.arange(40) >= 15)[:, None] * UP)
+    flipped = replace(course, rotations=turn_root(course.rotations, flip))
+    motion = roll_out(flipped, Method())
+    assert roma.rotmat_geodesic_distance(motion.rotations, flipped.rotations)[:, 30:].max() < 0.5
+    (doubted,) = departures(course, motion).values()
+    assert doubted[16:].all()
+    assert not doubted[:8].any()
 
 
 def test_the_untrained_model_already_tracks_its_input():

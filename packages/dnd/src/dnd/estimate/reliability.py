@@ -21,6 +21,7 @@ from dnd_models.records import WorldMotion
 
 RESIDUAL_FORCE = 0.15  # Body weights, over half a second.
 RESIDUAL_MOMENT_M = 0.03  # Body weights times metres, as a mean vector over half a second: 0.3 N·m/kg.
+SPIKE_MOMENT_M = 0.1  # The same, in any one frame.
 TOUCHING_M = 0.1
 SLIPPING_M_S = 0.45  # Of the planted feet in the plan, over a second.
 OFF_THE_PICTURE_M = 0.2  # Between where the person is planned and where they are seen, across the line of sight.
@@ -99,6 +100,7 @@ def _of_balance(motion: Motion, floor: np.ndarray) -> Doubts:
     for start, stop in runs(motion.contact[:, supports].max(-1) < 0.5):
         hovering[start:stop] = stop - start > LONGEST_FLIGHT_S * motion.fps
     leaning = np.linalg.norm(_averaged(residual[:, 3:], span), axis=-1) > RESIDUAL_MOMENT_M
+    leaning |= np.linalg.norm(residual[:, 3:], axis=-1) > SPIKE_MOMENT_M
     lying = motion.joints_world[:, _NEVER_ON_THE_FLOOR, 2].min(-1) - floor < TOUCHING_M + 0.05
     return {
         "the person lies or rolls, and the ground's force on the trunk is not modelled": lying,

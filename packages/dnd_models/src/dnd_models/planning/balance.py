@@ -46,7 +46,7 @@ _FRICTION_SHARING, _SUPPORT_SHARING = 0.1, 0.4
 _RESIDUAL_M = 0.0004
 _TWIST_M = 0.003  # One point cannot twist the body as a sole can, and the file has no free moment.
 _LEG_SWING = 0.12  # The angular momentum of swinging legs, as a share of that of the whole mass at the feet.
-_ROUNDS = 2
+_ROUNDS = 6  # Each leaves about two thirds of what the last left at a take-off or a landing.
 
 
 class _Frames(NamedTuple):
