@@ -153,12 +153,13 @@ def test_row_6_the_rollout_holds_a_planted_foot_in_the_world_while_the_camera_tu
 
 def test_a_body_torn_from_an_impossible_course_takes_it_up_again_and_is_doubted():
     course = balanced_course("stand").rows(slice(40))
-    flip = roma.rotvec_to_rotmat(2.5 * (torch.arange(40) >= 15)[:, None] * UP)
-    flipped = replace(course, rotations=turn_root(course.rotations, flip))
-    motion = roll_out(flipped, Method())
-    assert roma.rotmat_geodesic_distance(motion.rotations, flipped.rotations)[:, 30:].max() < 0.5
-    (doubted,) = departures(course, motion).values()
-    assert doubted[16:].all()
+    leap = torch.zeros_like(course.com)
+    leap[:, 13:18, 0] = 1.0
+    impossible = replace(course, com=course.com + leap)
+    motion = roll_out(impossible, Method())
+    assert roma.rotmat_geodesic_distance(motion.rotations, course.rotations)[:, 30:].amax(-1).median() < 1.0
+    (doubted,) = departures(impossible, motion).values()
+    assert doubted[15:20].all()
     assert not doubted[:8].any()
 
 

@@ -16,7 +16,7 @@ from dnd.estimate.assemble import assemble
 from dnd.estimate.bands import spreads, with_bands
 from dnd.estimate.camera_travel import CameraTravel, find_travel
 from dnd.estimate.clock import on_input_clock
-from dnd.estimate.impacts import with_impacts
+from dnd.estimate.marker_height import with_marker_height
 from dnd.estimate.reliability import Doubts, contradictions, departures, judged
 from dnd.estimate.rows import Rows
 from dnd.estimate.shape import measure_shape, to_stature
@@ -189,7 +189,7 @@ def _simulate(person: _Person, stretch: Stretch, world: World, setting: _Setting
         return None
     plan, found = _plan(person, stretch, world, setting)
     course = on_input_clock(model.lay_course(plan), track.fps, len(stretch))
-    course = with_impacts(course, track, stretch.rows) if model.method.planner else course
+    course = with_marker_height(course, track, stretch.rows) if model.method.planner else course
     placement, doubts, unmeasured_m = Placement(np.eye(3), np.zeros(3)), {}, 0.0
     if found is not None:
         placement = world.place(course, stretch, found)

@@ -31,18 +31,18 @@ class Tolerance(NamedTuple):
     heading_rad: float
     force: float
     """Of the total horizontal force, in body weights."""
-    sharing: float
-    """Of a heel's or toe's vertical force, for a load of one body weight."""
-    pressure: float
-    """Of the centre of pressure, as a share of how far it can go."""
 
 
-MEASURED = Tolerance(path_m=0.005, tilt_rad=0.008, heading_rad=0.02, force=0.02, sharing=0.12, pressure=0.3)
-FILMED = Tolerance(path_m=0.015, tilt_rad=0.02, heading_rad=0.04, force=0.02, sharing=0.1, pressure=0.25)
+MEASURED = Tolerance(path_m=0.005, tilt_rad=0.008, heading_rad=0.02, force=0.02)
+FILMED = Tolerance(path_m=0.015, tilt_rad=0.02, heading_rad=0.04, force=0.02)
+PRESSURE = 0.45  # The deviation of the centre of pressure, as a share of how far it can go.
+# Deviations of a vertical force, for a load of one body weight. Plates taught DyNet how two feet share the weight,
+# which it knows better than the moments do; beside a seat or a hand, it has had only labels.
+FEET_SHARING, ASSISTED_SHARING, SUPPORT_SHARING = 0.04, 0.12, 0.4
 # How far the centre of pressure can be from its contact point, in metres.
 REACH_M = {"heel": 0.04, "toe": 0.04, "seat": 0.1, "hand": 0.05, "knee": 0.04, "load": 0.0}
 LARGEST_CHANGE = 4.0  # Deviations. A moment that needs more is left as a residual: something unseen gives it.
-_FRICTION_SHARING, _SUPPORT_SHARING = 0.1, 0.4
+_FRICTION_SHARING = 0.1
 _RESIDUAL_M = 0.0004
 _TWIST_M = 0.003  # One point cannot twist the body as a sole can, and the file has no free moment.
 _LEG_SWING = 0.12  # The angular momentum of swinging legs, as a share of that of the whole mass at the feet.
@@ -74,7 +74,7 @@ def balance(course: Course) -> Course:
 
 
 def _balanced(course: Course, tolerance: Tolerance) -> Course:
-    frames = _linearise(course, tolerance)
+    frames = _linearise(course)
     twist = course.share.sum(2) * course.com.new_tensor([0.0, 0.0, _TWIST_M])
     slack = _RESIDUAL_M**2 + twist.square()
     change, multiplier = _solve(course, frames, frames.missing, slack, tolerance)
@@ -84,7 +84,7 @@ def _balanced(course: Course, tolerance: Tolerance) -> Course:
     excused = slack * multiplier
     for _ in range(_ROUNDS):
         course = _moved(_reshared(course, frames, multiplier), frames.stature, change)
-        frames = _linearise(course, tolerance)
+        frames = _linearise(course)
         change, multiplier = _solve(course, frames, frames.missing - excused, slack, tolerance)
     course = _moved(_reshared(course, frames, multiplier), frames.stature, change)
     left = _missing_moment(course, course.stature())
@@ -102,29 +102,30 @@ def _missing_moment(course: Course, stature: Stature) -> Tensor:
     return about_pelvis + torch.linalg.cross(stature.pelvis, unexplained)
 
 
-def _linearise(course: Course, tolerance: Tolerance) -> _Frames:
+def _linearise(course: Course) -> _Frames:
     stature = course.stature()
     lever = _cross_matrix(stature.arms + course.shift)
-    variance = _force_variance(course, tolerance)[..., None]
+    variance = _force_variance(course)[..., None]
     mean_lever = (variance * lever.mT).sum(2, keepdim=True) / (variance.sum(2, keepdim=True) + 1e-12)
     by_multiplier = variance * (lever.mT - mean_lever)
 
     reach = _reach(course)
     by_pressure = -_cross_matrix((reach * course.force).sum(2))[..., :2]
     room = (1 - _pressure(course).square().sum(-1)).clamp(min=0.01)[..., None, None]
-    pressure_by_multiplier = tolerance.pressure**2 * room * by_pressure.mT
+    pressure_by_multiplier = PRESSURE**2 * room * by_pressure.mT
     compliance = (lever @ by_multiplier).sum(2) + by_pressure @ pressure_by_multiplier
     return _Frames(stature, _missing_moment(course, stature), by_multiplier, pressure_by_multiplier, compliance)
 
 
-def _force_variance(course: Course, tolerance: Tolerance) -> Tensor:
+def _force_variance(course: Course) -> Tensor:
     """How freely each force may change, (B, T, C, 3): the less it carries, the less."""
     load = course.force[..., 2:].abs()
     sideways = (_FRICTION_SHARING * load).square().expand(-1, -1, -1, 2)
-    parts = course.contacts.parts
-    sharing = [tolerance.sharing if part in ("heel", "toe") else _SUPPORT_SHARING for part in parts]
-    pushing = torch.cat([sideways, load.new_tensor(sharing)[:, None].square() * load], dim=-1)
-    gripping = (_SUPPORT_SHARING**2 * course.share).expand_as(pushing)
+    assisted = (4 * course.share[:, :, 4:].sum(2, keepdim=True)).clamp(max=1)
+    sharing = torch.full_like(load, SUPPORT_SHARING)
+    sharing[:, :, :4] = FEET_SHARING + (ASSISTED_SHARING - FEET_SHARING) * assisted
+    pushing = torch.cat([sideways, sharing.square() * load], dim=-1)
+    gripping = (SUPPORT_SHARING**2 * course.share).expand_as(pushing)
     return torch.where(torch.tensor(course.contacts.can_pull, device=load.device)[:, None], gripping, pushing)
 
 

@@ -96,8 +96,7 @@ class Simulator:
         for first in range(start, stop, _CHUNK_FRAMES):
             rows = []
             for now in self._commands(first, min(first + _CHUNK_FRAMES, stop)):
-                state = self._unless_torn(state, now)
-                after, loads = self.step(state, now)
+                after, loads = self.step(self._unless_torn(state, now), now)
                 rows.append((state.q, state.com, *loads))
                 state = after
                 if on_step is not None:
