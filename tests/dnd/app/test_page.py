@@ -106,7 +106,10 @@ def test_a_bad_file_shows_the_commands_message_and_a_video_then_gives_its_report
     title = "<img src=x> Ann & co"
     page.evaluate(NOTE_STAGES)
     analyse(page, "walk.mp4", (home / "walk.mp4").read_bytes(), title=title, mass="61", height="172")
-    assert page.frame_locator("#report").locator("h1").inner_text() == title == page.inner_text("#result-title")
+    report = page.frame_locator("#report")
+    report.locator("#charts .chart").first.wait_for()
+    assert report.locator("h1").text_content() == title == page.inner_text("#result-title")
+    assert report.locator("h1").is_hidden()
     assert any(stage.startswith(("Following", "Working")) for stage in page.evaluate("[...stages]"))
     page.get_by_text("Download", exact=True).click()
     with page.expect_download() as download:

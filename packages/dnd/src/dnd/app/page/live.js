@@ -173,7 +173,7 @@ function advise(text, isUrgent = false) {
 function draw(view) {
   const now = view.clock();
   const tick = Math.floor(30 * now);
-  if (tick === view.drawnTick) return;
+  if (now && tick === view.drawnTick) return; // Before the clock starts, the window may still be resized.
   view.drawnTick = tick;
   const rows = view.rows.filter((row) => row.time <= now - view.delay);
   const row = rows.at(-1)?.time > now - LONGEST_DELAY_S - 0.5 ? rows.at(-1) : null;

@@ -33,7 +33,7 @@ export function drawResult(name) {
   rebuild(byId("result-actions"), facts, () => actionsOf(result, isChoosing));
   rebuild(byId("stage"), facts, () => [showsReport ? strip(result) : isChoosing ? people(result) : status(result)]);
   showProgress(byId("stage"), result);
-  showPage(showsReport && `${fileOf(result, "report.html")}?person=${result.person ?? 1}`);
+  showPage(showsReport && `${fileOf(result, "report.html")}?untitled&person=${result.person ?? 1}`);
 }
 
 export function drawComparison(...names) {

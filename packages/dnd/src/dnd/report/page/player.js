@@ -111,4 +111,6 @@ class Player {
   }
 }
 
+// `dnd app` shows the name above its frame.
+document.querySelector("h1").hidden = new URLSearchParams(location.search).has("untitled");
 new Player();
