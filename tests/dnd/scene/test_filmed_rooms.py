@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from support.filmed_clips import write_video
 
 from dnd.benchmark.handheld import degrees_apart, path_error
+from dnd.scene.tracking.grain import is_grainy
 from dnd.video.camera_motion import watch_camera
 from dnd.video.clock import Clock
 from dnd.video.focal import expected_focal
@@ -196,6 +197,13 @@ def test_a_camera_that_goes_around_someone_gives_its_whole_turn():
     assert camera.intrinsics[0, 0] == pytest.approx(LENS.focal_px, rel=0.05)
 
 
+def spoilt(images, gain, grain, blur_px):
+    noise = np.random.default_rng(0).normal(0, grain, (LENS.height + COUNT * 3, LENS.width, 1)).astype(np.float32)
+    shifted = (np.roll(noise[3 * i :][: LENS.height], 97 * i, axis=1) for i in range(COUNT))
+    poor = [cv2.blur(image, (blur_px, 1)) * np.float32(gain) + n for image, n in zip(images, shifted, strict=True)]
+    return [image.clip(0, 255).astype(np.uint8) for image in poor]
+
+
 def worst_claimed_degrees(camera, truth):
     """Within each run of frames for which it gives a rotation."""
     known = runs(np.isfinite(camera.camera_rotation[:, 0, 0]))
@@ -209,15 +217,28 @@ def worst_claimed_degrees(camera, truth):
 )
 def test_in_poor_pictures_the_rotation_is_right_or_unknown(circling, gain, grain, blur_px, must_be_known):
     images, _, truth, _ = circling
-    noise = np.random.default_rng(0).normal(0, grain, (LENS.height + COUNT * 3, LENS.width, 1)).astype(np.float32)
-    shifted = (np.roll(noise[3 * i :][: LENS.height], 97 * i, axis=1) for i in range(COUNT))
-    poor = [cv2.blur(image, (blur_px, 1)) * np.float32(gain) + n for image, n in zip(images, shifted, strict=True)]
-    camera = watch([image.clip(0, 255).astype(np.uint8) for image in poor])
+    camera = watch(spoilt(images, gain, grain, blur_px))
     unknown = np.isnan(camera.camera_rotation[:, 0, 0]).mean()
     assert worst_claimed_degrees(camera, truth) < 2.0
     assert not camera.camera_is_still
     assert unknown == 0 or not must_be_known
     assert any("too plain, dark or blurred" in notice for notice in camera.notices) == (unknown > 0.05)
+
+
+def test_going_around_over_a_floor_that_is_lost_in_grain_is_no_pan():
+    eye = about(2, 0.4 * TIMES) @ EYE[0]
+    truth = look_at(eye, TARGET)
+    camera = watch(spoilt(pictures(truth, eye, seed=2), gain=0.25, grain=4, blur_px=5))
+    assert not camera.camera_stays_put
+    assert worst_claimed_degrees(camera, truth) < 2.0
+
+
+def test_grain_is_told_from_texture(circling):
+    images = circling[0]
+    assert is_grainy(cv2.cvtColor(spoilt(images, 0.25, 4, 1)[0], cv2.COLOR_RGB2GRAY))
+    assert not is_grainy(cv2.cvtColor(images[0], cv2.COLOR_RGB2GRAY))
+    asphalt_in_sun_and_shade = np.random.default_rng(0).normal(np.repeat([50, 200], 320), 4, (360, 640))
+    assert not is_grainy(asphalt_in_sun_and_shade.astype(np.uint8))
 
 
 def test_a_moment_of_darkness_is_not_bridged(circling):

@@ -79,9 +79,9 @@ def _attempt(excerpts: list[Chain], optics: Optics, prior: Belief) -> _Attempt |
 def _scored(excerpts: list[Chain], legs: list[Bundle], lens: Belief) -> _Attempt:
     steps = sum(len(excerpt) - 1 for excerpt in excerpts)
     shares = np.array([leg.placed - 1 for leg in legs]) / steps
-    hollow = np.array([is_hollow(leg) for leg in legs])
-    costs = np.array([leg.mean_cost() for leg in legs]) * np.where(hollow, 1.5, 1.0)
-    strays = np.where(hollow, 1.0, [leg.stray_share() for leg in legs])
+    doubted = np.array([is_hollow(leg) or may_hide_travel(leg) for leg in legs])
+    costs = np.array([leg.mean_cost() for leg in legs]) * np.where(doubted, 1.5, 1.0)
+    strays = np.where(doubted, 1.0, [leg.stray_share() for leg in legs])
     unmapped = 1 - shares.sum()
     is_convincing = shares @ strays + unmapped < MOST_STRAYS
     return _Attempt(shares @ costs + unmapped * _COST_OF_UNMAPPED, is_convincing, lens, legs)

@@ -9,6 +9,7 @@ import numpy as np
 from dnd.scene.tracking.captions import caption_ids
 from dnd.scene.tracking.corners import MIN_CORNERS, Corners, Sighting
 from dnd.scene.tracking.edges import straight_edges
+from dnd.scene.tracking.grain import is_grainy, smoothed
 
 LONGEST_TRACK = 48
 """Keyframes. It bounds the band of the equations that tie them together."""
@@ -61,13 +62,19 @@ class Background:
         nothing_yet: np.ndarray = np.empty(0)
         self._image = self._grey = self._thumbnail = nothing_yet
         self._change = self._next_attempt_s = self._next_edges_s = 0.0
+        self._is_grainy = False
 
     def step(self, index: int, image: np.ndarray) -> bool:
         """Whether this RGB `image`, of the working size, starts a new shot."""
-        self._image, self._grey = image, cv2.GaussianBlur(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), (3, 3), 0)
+        grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+        self._image, self._grey = image, smoothed(grey, against_grain=self._is_grainy)
         followed = self._corners.follow(self._grey)
         if not followed:
             self._end_chain()
+            if is_grainy(grey) != self._is_grainy:  # Only now: a corner must be looked for as it was found.
+                self._is_grainy = not self._is_grainy
+                self._grey = smoothed(grey, against_grain=self._is_grainy)
+                self._corners.follow(self._grey)
         coarse = cv2.resize(image, (4 * _THUMBNAIL_PX,) * 2, interpolation=cv2.INTER_NEAREST)
         thumbnail = cv2.resize(coarse, (_THUMBNAIL_PX,) * 2, interpolation=cv2.INTER_AREA).astype(np.float32)
         change = float(np.abs(thumbnail - self._thumbnail).mean()) if index else 0.0
