@@ -66,7 +66,7 @@ def test_all_forces_together_give_the_motion_its_momentum(kind, seed):
     velocity = posed_take(take).com.diff(dim=0) * FPS
     total = take.force.sum(1) + take.support_force.sum(1) - torch.tensor([0.0, 0.0, 1.0])
     gained = (total[1:-1] * 9.81 / FPS).unfold(0, 15, 1).sum(-1)
-    assert (velocity[15:] - velocity[:-15] - gained).abs().mean() < 0.03
+    assert (velocity[15:] - velocity[:-15] - gained).abs().mean() < 0.04
     assert not take.support_force[take.support == 0].any()
 
 

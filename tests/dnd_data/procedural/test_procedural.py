@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
+from scipy.ndimage import binary_erosion
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 from support.captured import posed
@@ -104,6 +105,8 @@ def outside_of(points, take, frames):
 def test_off_the_seat_or_the_knee_the_feet_alone_balance_the_body(kind, seed):
     take, free = mechanics(kind, seed), ~make(kind, seed).support[1:-1].any(1)
     assert 0.15 < free.mean() < 0.9
+    if kind == "kneel":  # The script lets the knee brake the body for the last few frames before it is called down.
+        free = binary_erosion(free, iterations=4)
     assert np.quantile(outside_of(np.where(take.soles[..., 2:] < 0.015, take.soles, np.nan), take, free), 0.95) < 0.01
     assert take.soles[..., 2].min() > -1e-3 and take.force[:, 2].min() > 0.3
 

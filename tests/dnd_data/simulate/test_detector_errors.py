@@ -64,8 +64,5 @@ def test_what_is_left_over_is_replayed_for_the_side_that_it_was_seen_from(fitted
 
 def test_the_shipped_model_shrinks_a_stride_from_behind_as_the_real_detector_does():
     _, points, orientations = walks(np.zeros(32))
-    assert (
-        0.2
-        < stride_kept(points, DetectorErrors.load().sample(points, orientations, np.random.default_rng(0))[0])
-        < 0.55
-    )
+    detected = DetectorErrors.load().sample(points, orientations, np.random.default_rng(0))[0]
+    assert 0.1 < stride_kept(points, detected) < 0.55

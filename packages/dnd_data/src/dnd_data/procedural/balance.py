@@ -32,9 +32,9 @@ def counter_lean(moment: np.ndarray, force: np.ndarray, rate: float) -> np.ndarr
     return _integrate_twice(-to_step * moment[1:-1], slack**-2.0, still, still + _LEAN_SLACK**-2)
 
 
-def horizontal_path(height: np.ndarray, pressure: np.ndarray, rate: float) -> np.ndarray:
+def horizontal_path(height: np.ndarray, floor: np.ndarray, pressure: np.ndarray, rate: float) -> np.ndarray:
     """(N, 2): the path from rest to rest on which the force from `pressure` (N, 2) points at the centre of mass."""
-    tipping = (np.pad(np.diff(height, 2), 1) + GRAVITY / rate**2).clip(0) / height
+    tipping = (np.pad(np.diff(height, 2), 1) + GRAVITY / rate**2).clip(0) / (height - floor)
     bands = np.stack([-np.ones_like(height), 2 + tipping, -np.ones_like(height)])
     bands[1, [0, -1]] -= 1
     return solve_banded((1, 1), bands, tipping[:, None] * pressure)

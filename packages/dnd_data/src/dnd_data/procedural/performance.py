@@ -115,7 +115,7 @@ def _center_of_mass(script: Script, pressure: np.ndarray) -> np.ndarray:
         pelvis[:, Y] = (1 - aloft) * (posture.tallest(pelvis, reach) - crouch) + aloft * hanging_height
         com = posture.solve(pelvis)[1]
         path[:, Y] = vertical_path(force, anchors, com[:, Y], RATE)
-        path[:, LEVEL] = horizontal_path(path[:, Y] - floor, pressure[:, LEVEL], RATE)
+        path[:, LEVEL] = horizontal_path(path[:, Y], floor, pressure[:, LEVEL], RATE)
         pelvis += PELVIS_PER_COM * (path[anchors] - com)
     return path
 
