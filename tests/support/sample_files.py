@@ -13,7 +13,7 @@ from dnd_data import procedural
 from dnd_data.names import LIMB_JOINTS, LIMB_NAMES
 from dnd_data.render import Lens, render_frames
 from dnd_data.simulate.cameras import look_at
-from support.known_motion import body, posed
+from support.known_motion import MASS, body, posed
 
 FPS, FRAMES = 15.0, 20
 _FIRST = 12
@@ -24,7 +24,8 @@ def walk():
     track = procedural.walk_and_jump(body(), np.zeros(10), np.random.default_rng(0), seconds=6.0, fps=FPS)
     rows = slice(_FIRST, _FIRST + FRAMES)
     poses = Rotation.from_matrix(track.rotations[rows].reshape(-1, 3, 3)).as_rotvec().reshape(-1, 24, 3)
-    return posed(poses, track.pelvis[rows], FPS)
+    resting = np.tile([0.0, 0.0, MASS * 9.81 / 4], (FRAMES, 4, 1))
+    return posed(poses, track.pelvis[rows], FPS, grf=resting)
 
 
 def write_keypoints(path):

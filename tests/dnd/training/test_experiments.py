@@ -131,14 +131,18 @@ def test_a_killed_run_resumes_to_the_same_weights(root, trained, tmp_path, capsy
     torch.testing.assert_close(weights(tmp_path), weights(trained), atol=0, rtol=0)
 
 
-def test_two_processes_train_and_score_as_one_does(root, trained, tmp_path):
+def test_two_processes_train_and_score_as_one_does(root, tmp_path):
     (tmp_path / "two.yaml").write_text("trainer:\n  devices: 2\n")
+    # An untrained backbone's poses are impossible, and simulating those turns rounding errors into percents.
+    planned = (*THREE_EPOCHS, "--model.method.rollout", "false", "--model.method.balance", "false")
+    alone, shared = tmp_path / "alone", tmp_path / "shared"
     for target in ("train", "eval"):
-        arguments = make_arguments(target, "3dpw", root, tmp_path, *THREE_EPOCHS, "--config", tmp_path / "two.yaml")
-        assert launch(arguments).wait() == 0
+        process = launch(make_arguments(target, "3dpw", root, shared, *planned, "--config", tmp_path / "two.yaml"))
+        assert train.main(make_arguments(target, "3dpw", root, alone, *planned)) == 0
+        assert process.wait() == 0
     for file in ("metrics.json", "test_metrics.json"):
-        assert read(tmp_path / file) == pytest.approx(read(trained / file), rel=1e-3, abs=1e-4)
-    one, two = (read(run / "table.json") for run in (trained, tmp_path))
+        assert read(shared / file) == pytest.approx(read(alone / file), rel=1e-3, abs=1e-4)
+    one, two = (read(run / "table.json") for run in (alone, shared))
     assert two["clips"].keys() == one["clips"].keys()
     assert two["pooled"]["model"] == pytest.approx(one["pooled"]["model"], rel=1e-3, abs=0.01)
 

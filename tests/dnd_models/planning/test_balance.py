@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+import roma
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
@@ -41,7 +42,7 @@ def test_what_no_posture_can_balance_is_left_as_a_residual():
     course = laid_course("stand")
     forward = (soles(course)[:, :, 1::2] - soles(course)[:, :, ::2]).mean((1, 2)) * torch.tensor([1.0, 1.0, 0.0])
     move = (0.4 * forward / forward.norm()).expand(1, len(course), 2, 3)
-    leaning = balance(replace(course, rotations=move_feet(course.skeleton, course.rotations, move)))
+    leaning = balance(replace(course, rotations=move_feet(course.skeleton, course.rotations, move, course.fps)))
     assert leaning.actuation[..., 3:].norm(dim=-1).mean() > 0.08
     assert (leaning.com - course.com).norm(dim=-1).max() < 0.1
 
@@ -51,7 +52,9 @@ def test_the_feet_go_where_they_are_moved(seed):
     course = laid_course("squat")
     course = course.rows(slice(deepest := int(course.com[0, :, 2].argmin()), deepest + 1))
     move = 0.015 * torch.randn(1, 1, 2, 3, generator=torch.Generator().manual_seed(seed)).double()
-    moved = soles(replace(course, rotations=move_feet(course.skeleton, course.rotations, move))) - soles(course)
+    moved = soles(replace(course, rotations=move_feet(course.skeleton, course.rotations, move, course.fps))) - soles(
+        course
+    )
     assert (moved - move.repeat_interleave(2, 2)).norm(dim=-1).max() < 0.25 * move.norm(dim=-1).max()
 
 
@@ -61,3 +64,17 @@ def test_the_feet_carry_a_load_while_it_is_held(place):
     weight = 0.3 * (torch.arange(len(course)) >= 90).double()[None]
     on_feet = with_load(course, place, weight).force[0, :, :4, 2].sum(-1)
     assert [on_feet[:90].mean(), on_feet[90:].mean()] == pytest.approx([1.0, 1.3], abs=0.01)
+
+
+def test_a_knee_that_straightens_at_a_fast_rate_gets_no_jolt():
+    skeleton, time = laid_course("stand").skeleton, torch.arange(150).double() / 150
+    rotations = torch.eye(3).double().repeat(1, 150, 24, 1, 1)
+    bend = 0.4 * (2 * torch.pi * time).cos()
+    rotations[0, :, 4] = roma.rotvec_to_rotmat(bend[:, None] * torch.tensor([1.0, 0.0, 0.0]))
+    lift = torch.tensor([0.0, 0.01, 0.0]).double().expand(1, 150, 2, 3)
+
+    def jolt(fps):
+        knee = roma.rotmat_to_rotvec(move_feet(skeleton, rotations, lift, fps)[0, :, 4])[:, 0]
+        return knee.diff(n=2).abs().max()
+
+    assert jolt(150.0) < 0.4 * jolt(30.0)  # At the networks' own rate, nothing is smoothed.

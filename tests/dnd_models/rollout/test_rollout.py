@@ -139,7 +139,7 @@ def test_row_6_the_rollout_holds_a_planted_foot_in_the_world_while_the_camera_tu
     wobble = 0.005 * torch.arange(30.0).mul(0.6).sin()[None, :, None, None] * torch.tensor([[1.0, 0, 0], [-1.0, 0, 0]])
     course = replace(
         course,
-        rotations=move_feet(course.skeleton, course.rotations, wobble.double()),
+        rotations=move_feet(course.skeleton, course.rotations, wobble.double(), course.fps),
         camera_rotation=course.camera_rotation @ tumbling(30),
     )
 

@@ -47,7 +47,7 @@ def with_marker_height(course: Course, track: Track, rows: slice) -> Course:
     column = [torch.from_numpy(x)[None, :, None] for x in (detail, stiffness[1:-1])]
     lift = fit_path([(column[0], torch.ones(1, 1, 1))], [], [(0 * column[1], column[1])])
     lift = lift * lift.new_tensor([0.0, 0.0, 1.0])
-    rotations = move_feet(course.skeleton, course.rotations, -lift[:, :, None].expand(-1, -1, 2, -1))
+    rotations = move_feet(course.skeleton, course.rotations, -lift[:, :, None].expand(-1, -1, 2, -1), course.fps)
     return replace(course, rotations=rotations).along(course.com + lift)
 
 

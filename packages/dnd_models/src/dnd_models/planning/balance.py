@@ -195,7 +195,7 @@ def _moved(course: Course, stature: Stature, change: Tensor) -> Course:
     feet = stature.arms[:, :, :4].unflatten(2, (2, 2)).mean(3)
     displaced = step[:, :, None] + torch.linalg.cross(turn[:, :, None].expand_as(feet), feet)
     rotations = turn_root(course.rotations, roma.rotvec_to_rotmat(turn))
-    rotations = move_feet(course.skeleton, rotations, -displaced * step.new_tensor([1.0, 1.0, 0.0]))
+    rotations = move_feet(course.skeleton, rotations, -displaced * step.new_tensor([1.0, 1.0, 0.0]), course.fps)
     return replace(course, rotations=rotations).along(course.com + step)
 
 

@@ -10,7 +10,7 @@ from torch.nn.functional import normalize
 from dnd_data.body import Skeleton, pose_joints
 from dnd_data.body.points import center_of_mass, contact_points, rotate
 from dnd_models.networks.rotations import aim
-from dnd_models.networks.temporal import in_pieces
+from dnd_models.networks.temporal import in_pieces, local_mean
 from dnd_models.planning.banded import fit_path
 from dnd_models.planning.ground import planted_from
 
@@ -19,8 +19,10 @@ SLIP_SPEEDS_M_S = (0.4, 0.8)
 # Deviations of a foot's correction: of its size, its bending per frame, and the slip and the gap that it leaves.
 _SIZE_M, _BEND_M, _SLIP_M, _GAP_M = 0.025, 0.003, 0.001, 0.003
 _KNEE_DAMPING_M = 0.045  # A straight leg gets no longer or shorter when its knee turns a little.
+_KNEE_SMOOTHING_S = 0.02  # The correction has a corner where the knee is straight, which fast rates see as a jolt.
 _RECOIL = 0.095  # Of each foot's move, the centre of mass follows by this much.
 _HIPS, _KNEES, _ANKLES = [1, 2], [4, 5], [7, 8]
+_HINGE = (1.0, 0.0, 0.0)
 
 
 def plant_feet(
@@ -49,7 +51,7 @@ def plant_feet(
         [by_foot(-slip, held.amax(3) * (1 - up) / _SLIP_M**2)],
         [by_foot(none[:, 2:], _BEND_M**-2)],
     )
-    return move_feet(skeleton, rotations, move.unflatten(0, (-1, 2)).transpose(1, 2))
+    return move_feet(skeleton, rotations, move.unflatten(0, (-1, 2)).transpose(1, 2), fps)
 
 
 def sliding(step: Tensor, fps: float) -> Tensor:
@@ -58,25 +60,31 @@ def sliding(step: Tensor, fps: float) -> Tensor:
     return ((step.detach()[..., :2].norm(dim=-1, keepdim=True) * fps - low) / (high - low)).clamp(0, 1)
 
 
-def move_feet(skeleton: Skeleton, rotations: Tensor, move: Tensor) -> Tensor:
+def move_feet(skeleton: Skeleton, rotations: Tensor, move: Tensor, fps: float) -> Tensor:
     """Poses (B, T, 24, 3, 3) with each foot moved by `move` (B, T, 2, 3) against the centre of mass, and not turned."""
-    return in_pieces(partial(_move_feet, skeleton), rotations, move + _RECOIL * move.sum(2, keepdim=True))[0]
-
-
-def _move_feet(skeleton: Skeleton, rotations: Tensor, move: Tensor) -> tuple[Tensor]:
-    rest, pelvis = skeleton.rest_joints[:, None], rotations[:, :, :1]
+    rest, move = skeleton.rest_joints[:, None], move + _RECOIL * move.sum(2, keepdim=True)
     thigh, shank = rest[:, :, _KNEES] - rest[:, :, _HIPS], rest[:, :, _ANKLES] - rest[:, :, _KNEES]
-    hip, knee, ankle = (rotations[:, :, joints] for joints in (_HIPS, _KNEES, _ANKLES))
-    foot = hip @ knee @ ankle
-    leg = thigh + rotate(knee, shank)
-    goal = rotate(hip, leg) + rotate(pelvis.mT, move)
+    goal, flexion = in_pieces(partial(_knee_flexion, thigh, shank), rotations, move)
+    if radius := 2 * int(_KNEE_SMOOTHING_S * fps):
+        flexion = local_mean(flexion, radius)
+    return in_pieces(partial(_reach, thigh, shank), rotations, goal, flexion)[0]
 
-    hinge = rest.new_tensor([1.0, 0.0, 0.0])
-    shortening = -(normalize(leg, dim=-1) * torch.linalg.cross(hinge.expand_as(leg), leg - thigh)).sum(-1).clamp(max=0)
+
+def _knee_flexion(thigh: Tensor, shank: Tensor, rotations: Tensor, move: Tensor) -> tuple[Tensor, Tensor]:
+    """Each ankle's goal (B, T, 2, 3), from its hip in the pelvis's axes, and the further flexion (B, T, 2) for it."""
+    leg = thigh + rotate(rotations[:, :, _KNEES], shank)
+    goal = rotate(rotations[:, :, _HIPS], leg) + rotate(rotations[:, :, :1].mT, move)
+    hinge = leg.new_tensor(_HINGE).expand_as(leg)
+    shortening = -(normalize(leg, dim=-1) * torch.linalg.cross(hinge, leg - thigh)).sum(-1).clamp(max=0)
     too_long = leg.norm(dim=-1) - goal.norm(dim=-1)
     flexion = too_long * shortening / (shortening.square() + _KNEE_DAMPING_M**2)
-    flexion = flexion.maximum(-1.2 * shortening / shank.norm(dim=-1))  # It never bends backwards.
-    knee = roma.rotvec_to_rotmat(flexion[..., None] * hinge) @ knee
+    return goal, flexion.maximum(-1.2 * shortening / shank.norm(dim=-1))  # It never bends backwards.
+
+
+def _reach(thigh: Tensor, shank: Tensor, rotations: Tensor, goal: Tensor, flexion: Tensor) -> tuple[Tensor]:
+    hip, knee, ankle = (rotations[:, :, joints] for joints in (_HIPS, _KNEES, _ANKLES))
+    foot = hip @ knee @ ankle
+    knee = roma.rotvec_to_rotmat(flexion[..., None] * flexion.new_tensor(_HINGE)) @ knee
     hip = aim(hip, thigh + rotate(knee, shank), goal)
     legs = torch.cat([hip, knee, (hip @ knee).mT @ foot], dim=2)
     return (rotations.index_copy(2, torch.tensor([*_HIPS, *_KNEES, *_ANKLES], device=legs.device), legs),)
