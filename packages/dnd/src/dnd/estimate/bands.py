@@ -14,7 +14,8 @@ from dnd_models.planning.plan import Plan
 DEVIATION_PER_MEAN = np.sqrt(2)
 # DyNet learns its errors against labels that are mostly model-made. A plate also shows the labels' own error: this
 # much of the weight, across and up, wherever a foot carries load.
-LABEL_ERROR = np.array([0.012, 0.012, 0.03])
+LABEL_ERROR = np.array([0.012, 0.012, 0.045])
+TIMING_ERROR_S = 0.006  # Where a force changes fast, being a little early or late is a large error.
 JOINT_CENTRE_RAD = np.radians(2.0)
 PRESSURE_ERROR_M = 0.012
 _LEGS = [[1, 4, 7], [2, 5, 8]]
@@ -35,6 +36,8 @@ def with_bands(motion: Motion, spread: np.ndarray) -> Motion:
     by_point = motion.grf[:, :4].reshape(-1, 2, 2, 3)
     force, load = by_point.sum(2), by_point[..., 2:].sum(2)
     force_std = weight * np.hypot(spread[..., :3], LABEL_ERROR * np.tanh(load / (0.2 * weight)))
+    change = np.nan_to_num(np.diff(force, axis=0, prepend=force[:1]))
+    force_std = np.hypot(force_std, TIMING_ERROR_S * motion.fps * change)
     angle_std = np.hypot(spread[..., 3:], JOINT_CENTRE_RAD)
 
     # A moment errs by the force's error times its lever, and by the force times the lever's error.
