@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from scipy.signal import detrend
 from tqdm import tqdm
 
 from dnd.analysis.anatomy import leg_moments
@@ -11,7 +12,7 @@ from dnd.benchmark.laboratory import angle_errors, as_guess, band_coverage, cons
 from dnd.benchmark.newton import CUTOFFS_HZ, Guess, by_newton, by_weight
 from dnd.benchmark.scores import Estimator, Scores
 from dnd.benchmark.trials import Trial, noisy_trial
-from dnd_data.geometry.signals import interpolate
+from dnd_data.geometry.signals import bridge, interpolate
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY, LIMB_JOINTS
 from dnd_models.training import metrics
@@ -43,6 +44,16 @@ def unexplained_moment(motion: Motion) -> float:
     return float(np.nanmean(np.linalg.norm(motion.residual[:, 3:], axis=-1)) / motion.mass)
 
 
+def limb_distance(motion: Motion, points: np.ndarray, on_treadmill: bool) -> float:
+    """The mean, from keypoints (T, K, 3). The result's floor is at zero, and on a treadmill its world is the belt."""
+    apart = motion.joints_world[:, LIMB_JOINTS] - points[:, : len(LIMB_JOINTS)]
+    apart[..., 2] -= np.nanmean(apart[..., 2])
+    if on_treadmill:
+        path = bridge(apart[:, :2].mean(1))
+        apart -= (path - detrend(path, axis=0))[:, None]
+    return float(np.nanmean(np.linalg.norm(apart, axis=-1)))
+
+
 def _score_trial(scores: Scores, trial: Trial, motion: Motion, given: np.ndarray | None, source: str) -> None:
     activity = "jump" if trial.activity.endswith(("jump", "landing")) else trial.activity
     points = trial.sampled(trial.track.points, len(motion), motion.fps)
@@ -65,8 +76,7 @@ def _score_trial(scores: Scores, trial: Trial, motion: Motion, given: np.ndarray
         "Within the 90% band (%)": band_coverage(motion, trial),
     }
     if source == "markers":
-        apart = np.linalg.norm((motion.joints_world[:, LIMB_JOINTS] - points[:, : len(LIMB_JOINTS)]), axis=-1)
-        own["Limb joints from the markers' (mm)"] = 1000 * np.nanmean(apart)
+        own["Limb joints from the markers' (mm)"] = 1000 * limb_distance(motion, points, trial.on_treadmill)
     add(errors_of(as_guess(motion)) | own, "model")
     if given is not None:
         add(errors_of(by_weight(given, motion.fps)) | angle_errors(constant_angles(truth), truth), "constant")

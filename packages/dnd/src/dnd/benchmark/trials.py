@@ -74,16 +74,16 @@ def _read(folder: Path, row: dict[str, str], body: Body) -> Trial:
     (track,) = read_tracks(folder / f"{row['trial']}_keypoints.npz", body=body)
     assert isinstance(track, KeypointTrack)
     with np.load(folder / f"{row['trial']}_truth.npz") as truth:
-        mass = float(truth["mass"])
+        mass, kept = float(truth["mass"]), slice(None, None, round(len(truth["force"]) / len(track)))  # As thinned.
         return Trial(
             name=row["trial"],
             activity=row["activity"].partition(" (")[0],
             track=track,
             mass=mass,
-            forces=truth["force"].astype(float) / (mass * GRAVITY),
-            scored=truth["scored"],
+            forces=truth["force"][kept].astype(float) / (mass * GRAVITY),
+            scored=truth["scored"][kept],
             newton_percent=float(row.get("newton_baseline_percent", "nan")),
-            pressure=truth["cop"].astype(float) if "cop" in truth else None,
+            pressure=truth["cop"][kept].astype(float) if "cop" in truth else None,
             marked=row.get("points", "body"),
             on_treadmill="treadmill" in row["activity"] + row.get("surface", ""),
         )
