@@ -1,6 +1,7 @@
 """Whether `reliable` can be relied on: sound inputs are damaged, and each result is held against the sound one's."""
 
 from collections import Counter, defaultdict
+from contextlib import suppress
 
 import numpy as np
 from tqdm import tqdm
@@ -11,6 +12,7 @@ from dnd.benchmark.scores import Estimator, Scores
 from dnd.benchmark.simulated import FPS, film_keypoints
 from dnd_data.body import Body
 from dnd_data.body.points import body_keypoints
+from dnd_data.errors import InputError
 from dnd_data.labels.takes import Take
 from dnd_data.motion import Motion
 from dnd_data.names import KEYPOINT_NAMES
@@ -18,6 +20,7 @@ from dnd_data.records import KeypointTrack, PoseTrack, Track
 
 MASS_KG, LONGEST_S = 70.0, 4.0
 WRONG_MOMENT_N_M_KG, WRONG_KNEE = 0.5, np.radians(20)
+_AIRBORNE_SHARE = 0.1  # Of the frames of a take that counts as running or hopping.
 
 # Each with the kinds of input that it befalls.
 DAMAGES: dict[str, tuple[damage.Damage, tuple[str, ...]]] = {
@@ -36,20 +39,22 @@ _UNMARKED = np.isin(KEYPOINT_NAMES, ["left_foot", "right_foot", "neck", "head"])
 
 def score_trust(takes: list[Take], body: Body, run: Estimator, title: str, damages_per_take: int = 3) -> Scores:
     """Shares are of all frames together. The kinds of damage take turns, at strengths drawn from a fixed seed."""
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    sound: dict[str, Counter[str]] = defaultdict(Counter)
+    damaged = {name: Counter[str]() for name in DAMAGES}
     for index, take in enumerate(tqdm(takes, desc=title, leave=False, disable=None)):
         rng = np.random.default_rng(index)
         inputs = sound_inputs(take, body, rng)
-        references: dict[str, Motion] = {}
+        references = {kind: run(track, MASS_KG) for kind, track in inputs.items()}
+        has_flight = (take.contact.sum(1) == 0).float().mean() > _AIRBORNE_SHARE
+        for kind, reference in references.items():
+            for group in (kind, f"{kind}, running and hopping") if has_flight else (kind,):
+                sound[group].update(frames=len(reference), reliable=int(reference.reliable.sum()))
         for turn in range(index * damages_per_take, (index + 1) * damages_per_take):
             name, (inflict, kinds) = list(DAMAGES.items())[turn % len(DAMAGES)]
             kind = str(rng.choice(kinds))
-            if kind not in references:
-                references[kind] = run(inputs[kind], MASS_KG)
-                counts[kind].update(frames=len(inputs[kind]), reliable=int(references[kind].reliable.sum()))
-            motion = run(inflict(inputs[kind], rng.random(), rng), MASS_KG)
-            counts[name].update(_tally(motion, references[kind]))
-    return _table(title, counts)
+            with suppress(InputError):  # A refusal has no frames, right or wrong.
+                damaged[name].update(_tally(run(inflict(inputs[kind], rng.random(), rng), MASS_KG), references[kind]))
+    return _table(title, sound, damaged)
 
 
 def sound_inputs(take: Take, body: Body, rng: np.random.Generator) -> dict[str, Track]:
@@ -84,17 +89,16 @@ def _tally(motion: Motion, reference: Motion) -> dict[str, int]:
     return {name: int(own.sum()) for name, own in rows.items()}
 
 
-def _table(title: str, counts: dict[str, Counter[str]]) -> Scores:
+def _table(title: str, sound: dict[str, Counter[str]], damaged: dict[str, Counter[str]]) -> Scores:
     scores = Scores(title)
 
     def add(measure: str, part: int, whole: int) -> None:
         if whole:
             scores.add(f"{measure} (%)", 100 * part / whole)
 
-    for kind in ("markers", "poses", "filmed"):
-        add(f"Undamaged frames marked reliable, {kind}", counts[kind]["reliable"], counts[kind]["frames"])
-    by_damage = {name: counts[name] for name in DAMAGES}
-    for name, own in {"all damage": sum(by_damage.values(), Counter[str]()), **by_damage}.items():
+    for name, own in sorted(sound.items()):
+        add(f"Undamaged frames marked reliable, {name}", own["reliable"], own["frames"])
+    for name, own in {"all damage": sum(damaged.values(), Counter[str]()), **damaged}.items():
         add(f"Badly wrong frames, {name}", own["wrong"], own["wrong"] + own["good"])
         add(f"Of those, marked reliable, {name}", own["trusted"], own["wrong"])
         add(f"Good frames not marked reliable, {name}", own["doubted"], own["good"])
