@@ -7,6 +7,7 @@ from dnd.cleaning.findings import both
 from dnd_data.geometry.signals import bridge
 
 FOOT_PARTS = ("ankle", "heel", "foot_index", "foot")
+USUAL_LEG_M = 0.85
 _SMOOTHING_S = 0.03
 _RESTING_M_S = 0.25
 _SHORTEST_REST_S = 0.08
@@ -21,6 +22,12 @@ _MASS = {
 def feet_of(points: np.ndarray) -> np.ndarray:
     """(T, P, 2, 3): each of `FOOT_PARTS`, left and right."""
     return points[:, both(*FOOT_PARTS)].reshape(len(points), -1, 2, 3)
+
+
+def leg_length(points: np.ndarray) -> float:
+    """From hip to knee to ankle, in metres."""
+    joints = points[:, both("hip", "knee", "ankle")].reshape(-1, 3, 2, 3)
+    return float(np.nanmedian(np.linalg.norm(np.diff(joints, axis=1), axis=-1).sum(1)))
 
 
 def derivative(values: np.ndarray, fps: float, order: int = 1) -> np.ndarray:

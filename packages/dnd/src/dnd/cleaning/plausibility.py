@@ -51,8 +51,10 @@ def _tempo_doubts(motion: Motion, track: Track) -> dict[str, np.ndarray]:
     found = _all_beats(motion, track)
     if not found:
         return {}
-    rows, slowings = np.array(found).T
-    slowing = slowings[np.searchsorted((rows[1:] + rows[:-1]) / 2, np.arange(len(motion)))]
+    rows, slowings, reaches_s = np.array(found).T
+    nearest = np.searchsorted((rows[1:] + rows[:-1]) / 2, np.arange(len(motion)))
+    is_reached = np.abs(np.arange(len(motion)) - rows[nearest]) < reaches_s[nearest] * motion.fps
+    slowing = np.where(is_reached, slowings[nearest], 1.0)
     doubts = {}
     for wrong, looks in ((slowing > 1, "like slow motion, about {:.1f} times too slow"), (slowing < 1, "sped up")):
         if wrong.any():
@@ -69,7 +71,7 @@ def _all_beats(motion: Motion, track: Track) -> list[Beat]:
         own = beats(joints[:, LIMB_JOINTS], joints[:, _BALLS, 2].min(1), motion.fps)
         if track.frame == "world" and (fast := plunges(joints[:, LIMB_JOINTS], motion.fps)):
             own = sorted(fast + [beat for beat in own if min(abs(beat.row - x.row) for x in fast) > motion.fps])
-        found += [Beat(start + row, slowing) for row, slowing in own]
+        found += [beat._replace(row=start + beat.row) for beat in own]
     return found
 
 

@@ -10,23 +10,24 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, grey_opening
 
 from dnd.cleaning.findings import both
-from dnd.cleaning.footing import derivative, rough_center_of_mass
+from dnd.cleaning.footing import USUAL_LEG_M, derivative, leg_length, rough_center_of_mass
+from dnd.cleaning.footwork import odd_footwork
 from dnd_data.geometry.directions import dot, unit
 from dnd_data.geometry.signals import runs
 from dnd_data.names import GRAVITY
 
-# Times are those of a leg of this length. Lengths are in legs, and angles in degrees.
-_USUAL_LEG_M = 0.85
+# Times are those of a usual leg. Lengths are in legs, and angles in degrees.
 _WALKING_STEP_S, _RUNNING_STEP_S = 0.54, 0.36
 _FASTEST_WALKING_STEP_S, _FASTEST_STEP_S = 0.31, 0.19
 # The longest that the legs take to pass each other, by how long and high a walker's step is.
 _SLOWEST_PASS_S = (0.5, 0.6, 0.7), (1.1, 0.7, 0.39)
 _SLOWEST_RUNNING_PASS_S, _SLOWEST_ORDINARY_PASS_S = 0.26, 0.33
-_LEAST_SPREAD = 0.15
+_LEAST_SPREAD, _LIFTED_HEEL = 0.15, 80
 _FASTER_THAN_FALLING = 1.75  # Only the hands can pull a body down, and not this hard.
 _FREE_FALL = 0.7  # Skipping has slow steps, but gravity shows in them at its full strength.
 _SLOW_FLIGHT, _FAST_FLIGHT = 1.7, 0.6
 _AIRBORNE_M, _LONGEST_SLOWED_FLIGHT_S = 0.05, 6.0
+_FOOTWORK_REACH_S = 6.0
 
 
 class Beat(NamedTuple):
@@ -35,6 +36,8 @@ class Beat(NamedTuple):
     row: int
     slowing: float
     """How many times longer it takes than is usual; exactly 1 if a person could do that."""
+    reach_s: float = np.inf
+    """How far to either side it speaks for the recording."""
 
 
 class _Step(NamedTuple):
@@ -60,11 +63,14 @@ def beats(limbs: np.ndarray, soles: np.ndarray, fps: float) -> list[Beat]:
     found = sorted(found + _flights(limbs, soles, bends.max(1), steps, fps))
     # One odd beat beside ordinary ones is an odd movement.
     neighbours = ([*found[max(index - 1, 0) : index], *found[index + 1 : index + 2]] for index in range(len(found)))
-    return [
+    found = [
         beat
         for beat, others in zip(found, neighbours, strict=True)
         if beat.slowing == 1 or not others or any(other.slowing != 1 for other in others)
     ]
+    told = np.array([beat.row for beat in found])
+    footwork = (Beat(*swing, _FOOTWORK_REACH_S) for swing in odd_footwork(limbs, bends.max(1), fps))
+    return sorted(found + [beat for beat in footwork if (np.abs(told - beat.row) > fps).all()])
 
 
 def plunges(limbs: np.ndarray, fps: float) -> list[Beat]:
@@ -76,15 +82,14 @@ def plunges(limbs: np.ndarray, fps: float) -> list[Beat]:
 
 def _steps(limbs: np.ndarray, bends: np.ndarray, fps: float) -> list[_Step]:
     """Those that flow like gait: as long as the one before, and without a pause."""
-    hips, knees, ankles = (limbs[:, both(part)] for part in ("hip", "knee", "ankle"))
-    leg = np.median(np.linalg.norm(knees - hips, axis=-1) + np.linalg.norm(ankles - knees, axis=-1))
+    hips, ankles, leg = limbs[:, both("hip")], limbs[:, both("ankle")], leg_length(limbs)
     forward = unit(gaussian_filter1d(np.cross(hips[:, 0] - hips[:, 1], [0, 0, 1]), 0.1 * fps, axis=0))
     spread = gaussian_filter1d(dot(ankles[:, 0] - ankles[:, 1], forward)[:, 0] / leg, 0.015 * fps)
     apart = np.flatnonzero(np.abs(spread) > _LEAST_SPREAD)
     lobes = np.split(apart, np.flatnonzero(np.diff(spread[apart] > 0)) + 1)
     peaks = [int(lobe[np.abs(spread[lobe]).argmax()]) for lobe in lobes if len(lobe)]
     fall = -gaussian_filter1d(derivative(rough_center_of_mass(limbs)[:, 2], fps, 2), 0.03 * fps) / GRAVITY
-    seconds_per_row, steps = np.sqrt(_USUAL_LEG_M / leg) / fps, []
+    seconds_per_row, steps = np.sqrt(USUAL_LEG_M / leg) / fps, []
     for start, stop in pairwise(peaks):
         if not -1.55 < spread[start] / spread[stop] < -0.65:
             continue
@@ -108,16 +113,18 @@ def _judge_bout(bout: list[_Step]) -> list[Beat]:
     """Each step is judged by the median of the five around it."""
     found = []
     for index, own in enumerate(bout):
-        step, row = _Step(*np.median(bout[max(index - 2, 0) : index + 3], axis=0)), (own.start + own.stop) // 2
-        lifts_heel, bends = step.swing_knee > 80, step.stance_knee + step.swing_knee
+        around = bout[max(index - 2, 0) : index + 3]
+        step, row = _Step(*np.median(around, axis=0)), (own.start + own.stop) // 2
+        runs_throughout = all(each.swing_knee > _LIFTED_HEEL for each in around)
+        lifts_heel, bends = step.swing_knee > _LIFTED_HEEL, step.stance_knee + step.swing_knee
         is_running = lifts_heel and bends > 112 and step.length > 0.66
         is_walking = not lifts_heel and bends < 115 and 0.55 < step.length < 1
         vigour = step.length + (0 if lifts_heel else (min(step.swing_knee, 70) - 55) / 100)
         slowest = _SLOWEST_RUNNING_PASS_S if is_running else np.interp(vigour, *_SLOWEST_PASS_S)
         is_slowed = step.passing_s > slowest and step.fall < _FREE_FALL
         if is_slowed or step.seconds < (_FASTEST_WALKING_STEP_S if is_walking else _FASTEST_STEP_S):
-            found.append(Beat(row, step.seconds / (_RUNNING_STEP_S if lifts_heel else _WALKING_STEP_S)))
-        elif step.passing_s < _SLOWEST_ORDINARY_PASS_S:
+            found.append(Beat(row, step.seconds / (_RUNNING_STEP_S if runs_throughout else _WALKING_STEP_S)))
+        elif step.passing_s < _SLOWEST_ORDINARY_PASS_S and (is_running or step.seconds > _FASTEST_WALKING_STEP_S):
             found.append(Beat(row, 1.0))
     return found
 
