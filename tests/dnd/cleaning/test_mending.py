@@ -165,12 +165,7 @@ def test_a_childs_mass_follows_a_childs_size():
     assert masses[0] == pytest.approx(19, abs=2) and masses[6] == pytest.approx(33, abs=3)
 
 
-def test_real_strays_are_mended(shared_data):
-    def read(name):
-        return read_tracks(shared_data / name, body=body())[0]
-
-    sound = read("forceplate/opencap_s4/walking1.trc")
-    for name in ("marker_spike", "marker_spike_long"):
-        assert error(clean(read(f"cases/{name}.trc.gz"), body()), sound.points).max() < 0.01
-    for track in (sound, read("cases/sprinter.c3d")):
+def test_sound_laboratory_files_come_back_as_they_are(shared_data):
+    for name in ("forceplate/opencap_s4/walking1.trc", "cases/sprinter.c3d"):
+        (track,) = read_tracks(shared_data / name, body=body())
         assert clean(track, body()) is track

@@ -48,6 +48,27 @@ def test_a_sped_up_recording_is_named_with_its_rate():
     assert "sped up" in reasons and "--fps 60" in reasons
 
 
+def sidesteps(swing_s, over_the_foot):
+    """Limb joints (T, 12, 3) at 60 Hz of feet that part and close, with the body between them or over the right."""
+    phase = np.arange(round(60 * 8 * swing_s)) / 60 / swing_s
+    apart = 0.65 - 0.2 * np.cos(np.pi * phase)
+    limbs = np.zeros((len(phase), 12, 3))
+    limbs[..., 2] = np.repeat([0.85, 0.47, 0.08, 1.35, 1.05, 0.8], 2)
+    limbs[:, 0::2, 1], limbs[:, 1::2, 1] = 0.1, -0.1
+    ankles = np.stack([apart, 0 * apart] if over_the_foot else [apart / 2, -apart / 2], axis=1)
+    limbs[:, 4:6, 1], limbs[:, 2:4, 1] = ankles, (ankles + limbs[:, :2, 1]) / 2
+    return limbs
+
+
+@pytest.mark.parametrize(
+    ("swing_s", "over_the_foot", "verdicts"),
+    [(0.3, False, set()), (0.9, False, {1}), (1.5, True, set()), (0.1, False, {-1})],
+)
+def test_a_step_may_be_slow_only_in_balance(swing_s, over_the_foot, verdicts):
+    limbs = sidesteps(swing_s, over_the_foot)
+    assert {np.sign(beat.slowing - 1) for beat in beats(limbs, np.zeros(len(limbs)), 60.0)} == verdicts
+
+
 def test_a_camera_that_bobs_is_no_flight():
     still = part(WALK, np.zeros(240, int))
     arc = (0.3 * (1 - np.linspace(-2, 2, 240) ** 2)).clip(0)
