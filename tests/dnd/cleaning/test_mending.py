@@ -140,6 +140,21 @@ def test_a_tilted_world_is_levelled(action, axis, degrees):
     assert "levelled" in track.notices[0]
 
 
+def test_a_foot_held_just_off_the_floor_is_no_tilt():
+    points = np.repeat(points_of(acted(procedural.squat), body())[:1], 90, axis=0)
+    feet = both("ankle", "heel", "foot_index", "foot")
+    to_the_right = points[0, 5] - points[0, 4]
+    points[:, ~np.isin(np.arange(25), feet)] += 0.5 * to_the_right
+    points[:, [2, *feet[0::2]], 2] += 0.17 * np.linalg.norm(to_the_right)
+    track = world(points)
+    assert clean(track, body()) is track
+
+
+def test_a_gentle_slope_that_may_be_a_tilt_is_doubted():
+    track = clean(world(POINTS[:110] @ about(1, np.radians(2.6)).T), body())
+    assert doubted(track).all()
+
+
 @pytest.mark.parametrize("grade", [-0.15, 0.08])
 def test_a_slope_stays_a_slope(grade):
     track = world(POINTS + grade * POINTS[..., :1] * [0, 0, 1], world_drifts=True)

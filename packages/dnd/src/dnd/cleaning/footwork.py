@@ -17,7 +17,7 @@ from dnd.cleaning.footing import USUAL_LEG_M, leg_length, rough_center_of_mass
 _SHORTEST_SWING, _UPRIGHT = 0.25, 0.6
 # By how far the body is from the nearer ankle, the longest and the usual time of a swing.
 _OFF_BALANCE = (0.14, 0.17, 0.22, 0.3, 0.4)
-_SLOWEST_S, _USUAL_S = (1.3, 0.58, 0.46, 0.36, 0.3), (0.35, 0.32, 0.25, 0.19, 0.16)
+_SLOWEST_S, _USUAL_S = (1.3, 0.7, 0.58, 0.4, 0.3), (0.35, 0.32, 0.25, 0.19, 0.16)
 _FASTEST_S = (0.25, 1.0, 1.5), (0.08, 0.14, 0.17)  # By the swing's length.
 _SPRINTERS_KNEE = 95.0  # In degrees. A folded leg swings faster than those times.
 _NEIGHBOURS, _NEAR_S = 2, 4.0
@@ -58,13 +58,14 @@ def _swings(limbs: np.ndarray, bend: np.ndarray, fps: float) -> list[_Swing]:
         if rows is None or from_body[rows, :, 2].min(1).max() > -_UPRIGHT:
             continue
         length = np.linalg.norm(apart[rows][-1] - apart[rows][0])
-        if length < _SHORTEST_SWING:
+        if length < _SHORTEST_SWING or speed[rows].max() > speed[peak]:
             continue
         seconds = length / speed[peak] * np.sqrt(USUAL_LEG_M / leg)
         off_balance = np.linalg.norm(from_body[rows, :, :2], axis=-1).min(1).mean()
         is_slow = seconds > np.interp(off_balance, _OFF_BALANCE, _SLOWEST_S, left=np.inf)
         is_fast = seconds < np.interp(length, *_FASTEST_S) and bend[rows].max() < _SPRINTERS_KNEE
-        found.append(_Swing(peak, seconds / np.interp(off_balance, _OFF_BALANCE, _USUAL_S), int(is_slow) - int(is_fast)))
+        slowing = seconds / np.interp(off_balance, _OFF_BALANCE, _USUAL_S)
+        found.append(_Swing(peak, slowing, int(is_slow) - int(is_fast)))
     return found
 
 

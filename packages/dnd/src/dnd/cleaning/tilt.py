@@ -18,7 +18,7 @@ from dnd_data.names import GRAVITY
 from dnd_data.records import Track
 
 UP = np.array([0.0, 0.0, 1.0])
-_LEAST_TILT, _STEEP, _GROSS_TILT, _MOST_TILT = np.radians([3.0, 4.0, 11.0, 45.0])
+_LEAST_TILT, _STEEP, _GROSS_TILT, _MOST_TILT = np.radians([3.0, 2.0, 11.0, 45.0])
 _UNKNOWN = np.radians(7.0)  # An error that leaves the floor unseen.
 
 # How far above the heel each of `FOOT_PARTS` lies on a flat foot, give or take, in metres. Laboratories differ.
@@ -46,10 +46,18 @@ def level(track: Track, body: Body) -> Track:
     if up is None:
         reason = "the ground slopes or the world is tilted, and the motion does not show which"
         return doubted(track, reason, np.full(len(track), _is_undecided(seen)))
+    if _sideways_lean(points, up) > _sideways_lean(points, UP) + _LEAST_TILT:
+        return track  # A foot that is held just off the floor passed for one on a tilted floor.
     turn, pivot = swing(up, UP), np.nanmean(points[:, both("ankle")], axis=(0, 1))
     angle = np.degrees(np.arccos(up[2]))
     notice = f"The floor and the person's balance show a world tilted by {angle:.0f}°, so it was levelled."
     return noted(moved(track, turn, pivot - turn @ pivot), notice)
+
+
+def _sideways_lean(points: np.ndarray, up: np.ndarray) -> float:
+    """The mean slope of the lines between the hips and between the shoulders."""
+    pairs = points[:, both("hip", "shoulder")]
+    return abs(np.nanmean(unit(pairs[:, 0::2] - pairs[:, 1::2]) @ up))
 
 
 class _Evidence(NamedTuple):
