@@ -81,7 +81,7 @@ def test_a_point_that_glides_off_its_bone_is_doubted():
 def test_a_long_gap_in_a_knee_is_doubted():
     points = POINTS.copy()
     points[20:22, 2] = points[60:80, 3] = np.nan
-    assert np.flatnonzero(doubted(clean(world(points), body())))[[0, -1]].tolist() == [54, 85]
+    assert np.flatnonzero(doubted(clean(world(points), body())))[[0, -1]].tolist() == [51, 88]
 
 
 def test_a_flipped_pose_is_mended():

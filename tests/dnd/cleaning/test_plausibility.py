@@ -13,6 +13,7 @@ from dnd.cleaning.tempo import beats
 from dnd.inputs import read_tracks
 from dnd_data import procedural
 from dnd_data.names import GRAVITY
+from dnd_data.records import KeypointTrack
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 WALK = procedural.walk_and_jump(body(), np.zeros(10), np.random.default_rng(0), seconds=7.0, fps=60.0)
@@ -82,6 +83,17 @@ def test_what_nobody_reaches_is_doubted():
     too_fast, too_strong = doubts_of(replace(WALK, pelvis=pelvis), joint_torques=torques, grf=grf).values()
     assert too_strong[[50, 100, 200, 299]].tolist() == [False, True, True, False]
     assert too_fast[299] and not too_fast[:250].any()
+
+
+@pytest.mark.parametrize(("metres", "is_doubted"), [(0.05, False), (0.15, True)])
+def test_a_knee_that_the_result_left_behind_is_doubted(metres, is_doubted):
+    poses = Rotation.from_matrix(WALK.rotations.reshape(-1, 3, 3)).as_rotvec().reshape(-1, 24, 3)
+    points = points_of(WALK, body()) - np.arange(420)[:, None, None] * [0.02, 0, 0]  # As on a treadmill.
+    points[100:130, 2, 1] += metres
+    track = KeypointTrack(source="", fps=60.0, frame="world", points=points)
+    doubts = physical_doubts(posed(poses, WALK.pelvis, 60.0), track)
+    rows = np.any([np.zeros(420, bool), *doubts.values()], axis=0)
+    assert rows[100:130].all() == is_doubted and not rows[:70].any() and not rows[160:].any()
 
 
 def test_very_slow_walking_is_not_slow_motion(shared_data):

@@ -15,7 +15,7 @@ from dnd_data.records import KeypointTrack, PoseTrack, Track
 
 AnyTrack = TypeVar("AnyTrack", bound=KeypointTrack | PoseTrack)
 
-SPREAD_S = 0.2  # The estimate looks this far to either side, so damage spoils its neighbours.
+SPREAD_S = 0.3  # The estimate looks this far to either side, so damage spoils its neighbours.
 _POSED_AT_ONCE = 2048
 _MOST_TIMES = 3
 

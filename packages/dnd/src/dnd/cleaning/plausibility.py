@@ -1,7 +1,8 @@
-"""A result against what people can do: its tempo, its speeds and its loads."""
+"""A result against what people can do: its tempo, its speeds, its loads and its legs."""
 
 import numpy as np
 import torch
+from scipy.ndimage import uniform_filter1d
 
 from dnd.cleaning.findings import both, spread
 from dnd.cleaning.tempo import Beat, beats, plunges
@@ -16,6 +17,7 @@ from dnd_data.records import KeypointTrack, Track
 _FASTEST_BODY_M_S, _FASTEST_LIMB_M_S = 13.5, 28.0
 _GREATEST_FORCE = 12.0  # Body weights.
 _GREATEST_MOMENT_N_M_KG = {"hip": 8.0, "knee": 7.0, "ankle": 6.0}
+_FURTHEST_JOINT_M, _ASTRAY_S = {"world": 0.075, "camera": 0.12}, 0.2
 _CAMERA_RATES = (24, 30, 60, 120, 240)
 _BALLS = [JOINT_NAMES.index(f"{side}_foot") for side in ("left", "right")]
 
@@ -24,6 +26,7 @@ def physical_doubts(motion: Motion, track: Track) -> dict[str, np.ndarray]:
     """Rows (T,) that no person could have made, by a reason that completes "Forces are unreliable: ..."."""
     doubts = _tempo_doubts(motion, track) | {
         "the person moves faster than anyone can": spread(_too_fast(motion), motion.fps),
+        "the body cannot follow the input's legs": spread(_leg_left_behind(motion, track), motion.fps),
         "the forces or joint moments are greater than anyone bears": spread(_too_strong(motion), motion.fps),
     }
     return {reason: rows & motion.present for reason, rows in doubts.items() if (rows & motion.present).any()}
@@ -44,6 +47,18 @@ def _too_strong(motion: Motion) -> np.ndarray:
         moments = motion.joint_torques[:, [JOINT_NAMES.index(f"{side}_{part}") - 1 for side in ("left", "right")]]
         too_strong |= np.linalg.norm(moments, axis=-1).max(1) > greatest * motion.mass
     return too_strong
+
+
+def _leg_left_behind(motion: Motion, track: Track) -> np.ndarray:
+    """A joint of a leg is much further from its given point than usual. A detector's points always stray so."""
+    if not isinstance(track, KeypointTrack) or track.rays is not None:
+        return np.zeros(len(motion), bool)
+    legs = both("hip", "knee", "ankle")
+    joints = (motion.joints_world if track.frame == "world" else motion.joints_camera)[:, LIMB_JOINTS][:, legs]
+    apart = bridge(joints - track.points[:, legs])
+    apart -= apart.mean(1, keepdims=True)  # A treadmill's belt and the floor's height move all alike.
+    furthest = np.linalg.norm(apart - np.median(apart, axis=0), axis=-1).max(1)
+    return uniform_filter1d(furthest, max(1, round(_ASTRAY_S * motion.fps))) > _FURTHEST_JOINT_M[track.frame]
 
 
 def _tempo_doubts(motion: Motion, track: Track) -> dict[str, np.ndarray]:
