@@ -211,6 +211,22 @@ def test_a_corner_that_only_another_contact_presses_down_is_held():
     assert (end.contact_forces[:, 2] > 1).sum() == 4 and corners[:, 2].min() > -1e-6
 
 
+@pytest.mark.parametrize(
+    ("joint", "radius", "expected"),
+    [
+        ("", 0.1, ("thigh/1", "knee")),
+        ("", 0.05, ("thigh/0", "thigh/1")),
+        ('type="slide"', 0.1, ("thigh/0", "thigh/1", "knee")),
+        ('pos="0.1 0 0"', 0.1, ("thigh/0", "thigh/1", "knee")),
+    ],
+)
+def test_of_spheres_that_always_share_a_centre_only_one_touches(joint, radius, expected):
+    leg = rbdyn.Model.from_mjcf(f"""<mujoco><worldbody><body><freejoint/>
+        <geom name="thigh" type="capsule" size="0.1 0.3"/>
+        <body pos="0 0 0.3"><joint {joint}/><geom name="knee" size="{radius}"/></body></body></worldbody></mujoco>""")
+    assert leg.contact_names == expected
+
+
 def test_a_force_on_a_point_is_its_torque():
     (q, v, tau), push = random_state(DOG), doubles(10, 0, 30)
     pushed = rbdyn.step(DOG, q, v, tau, DT, forces={"front_left_foot": push})

@@ -294,7 +294,7 @@ def _from_file(cls: type[Model], source: Source, read: Callable[[], Description]
         with np.errstate(over="raise"):
             robot = read()
             model = cls.from_arrays(**robot.arrays())
-        contacts = tuple(sphere.point.name for sphere in robot.spheres if robot.touches_ground)
+        contacts = robot.outer_spheres() if robot.touches_ground else ()
         points, offsets = zip(*robot.points, strict=True)
         tree = dataclasses.replace(model._tree, points=points, spheres=tuple(robot.spheres), contact_names=contacts)
         tree = _joint_edits.tie(tree, robot.followers)

@@ -111,6 +111,24 @@ class Description:
             point = Point(name if kind == "sphere" else f"{name}/{index}", body, body_from_shape[:3, :3], float(radius))
             self.spheres.append(Sphere(point, tuple(centre.tolist())))
 
+    def outer_spheres(self) -> tuple[str, ...]:
+        """Of spheres that share a centre in every pose, as capsules' ends do at a joint, the largest or else the last.
+
+        It holds the others off the ground, so they would only slow the solver.
+        """
+        pivots: list[tuple[int, tuple[float, ...]]] = []  # Each body's origin, on the first body to which it is fixed.
+
+        def place(body: int, offset: Any) -> tuple[int, tuple[float, ...]]:
+            rounded = tuple(round(float(x), 9) for x in offset)
+            return pivots[body] if body >= 0 and not any(rounded) else (body, rounded)
+
+        for index, body in enumerate(self.bodies):
+            slides = body.joint_type in ("floating", "prismatic")
+            pivots.append((index, ()) if slides else place(body.parent, body.parent_from_body[:3, 3]))
+        by_radius = sorted(self.spheres, key=lambda sphere: sphere.point.radius)
+        outer = set({place(point.body, offset): point.name for point, offset in by_radius}.values())
+        return tuple(point.name for point, _ in self.spheres if point.name in outer)
+
     def leave_out(self, what: str) -> None:
         self.left_out[what] = None
 
