@@ -204,6 +204,8 @@ class Model:
         if isinstance(names, str):
             raise TypeError(f"Points are given as a list of names: write [{names!r}].")
         tree, rows, extra = selection(self._tree.handle, tuple(names))
+        if extra and len(extra) == len(rows):
+            return self._with(_tree=tree, point_offsets=self.point_offsets.new_tensor(extra))
         offsets = torch.nn.functional.pad(self.point_offsets, (0, 0, 0, 1))
         if extra:
             offsets = torch.cat([offsets, offsets.new_tensor(extra).expand(*offsets.shape[:-2], -1, 3)], dim=-2)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import torch
 from torch import Tensor
 
 from rbdyn._contact.cones import friction_per_entry
@@ -105,11 +106,12 @@ def _contact_operands(
 ) -> dict[str, Tensor]:
     if not isinstance(ground, (Plane, HeightField)):
         raise TypeError(f"`ground` must be a Plane, a HeightField or None, not {type(ground).__name__}.")
-    own_radii, (normals, levels) = [point.radius for point in touching._tree.points], ground._under(touching, q)
-    return {
+    own_radii = [point.radius for point in touching._tree.points]
+    operands = {
         "point_offsets": touching.point_offsets,
         "radii": like(own_radii, q) if radii is None else per_entry("radii", radii, q, len(own_radii)),
         "friction": friction_per_entry(friction, q, len(own_radii)),
-        "normals": normals,
-        "levels": levels,
     }
+    if torch.compiler.is_compiling() or ground is not _LEVEL_GROUND:  # Left out, its zeros cost the kernel nothing.
+        operands["normals"], operands["levels"] = ground._under(touching, q)
+    return operands

@@ -24,7 +24,7 @@ from rbdyn._kernels.manifold import turned
 from rbdyn._kernels.momentum import link_velocities
 from rbdyn._kernels.placement import Axes, Placed, place
 from rbdyn._kernels.vectors import ZERO, add_cross, divide, scale
-from rbdyn._reference.time_step import FAR, IMMOBILE, RECOVERY_SECONDS, RECOVERY_SPEED, REGULARISATION, TINY
+from rbdyn._reference.time_step import FAR, IMMOBILE, RECOVERY_SECONDS, RECOVERY_SPEED, REGULARISATION, TINY, UP
 from rbdyn._tree import BALL, FLOATING, PRISMATIC, REVOLUTE, Tree
 
 _CHECKED_SWEEPS = {first << doublings for first in (1, 3) for doublings in range(12)}  # A check copies the state.
@@ -100,7 +100,7 @@ def _contacts(
     for point, link in enumerate(links[carrier] for carrier in tree.tables["point_link"]):
         if not any(carrier.joint for carrier in link.chain()):
             continue
-        normal, friction = given.normals[point], given.friction[point]
+        normal, friction = given.normals[point] if given.normals.given else constant(UP), given.friction[point]
         sphere, plane = (given.point_offsets[point], given.radii[point]), (normal, given.levels[point])
         arm, drift = _touch(link.rotation, link.position, *velocities[link], *sphere, *plane, dt)
         pulls = [_own_wrench(link.rotation, arm, constant(pull)) for pull in -np.eye(3)]

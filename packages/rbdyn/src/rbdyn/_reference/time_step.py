@@ -15,6 +15,7 @@ from rbdyn._tree import PRISMATIC, REVOLUTE, Tree
 
 # What has sunk into the ground, or gone past a limit, comes back at this speed plus its depth over this time.
 RECOVERY_SPEED, RECOVERY_SECONDS = 0.1, 0.1
+UP = (0.0, 0.0, 1.0)  # Without `normals` and `levels`, the ground is z = 0.
 FAR = 1e6  # Stands for a larger gap, since infinity would spoil the gradients.
 REGULARISATION, TINY = 1e-5, 1e-9  # These slow the sweeps a little, and do not move the solution.
 IMMOBILE = 1e-6  # A point with less than this share of its mobility along the normal gets no force.
@@ -31,6 +32,8 @@ def time_step(
     tau = tau - damping * v + given.get("armature", 0.0) * coasting
     mobility, a = dense_forward_dynamics(run, tau, dt * damping, q=q, v=v, a=coasting, **body)
 
+    if "normals" not in given:
+        given |= {"normals": q.new_tensor(UP).expand(*q.shape[:-1], len(tree.points), 3), "levels": q.new_zeros(())}
     contacts = _contacts(run, q, dt, mobility, given) if tree.points else []
     scalars = sorted((link.v_start, link.q_start) for link in tree.links if link.kind in (REVOLUTE, PRISMATIC))
     limits = [_Limit(dof, q[..., at], dt[..., 0], mobility, given) for dof, at in scalars if "lower_limits" in given]
