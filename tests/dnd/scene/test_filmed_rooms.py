@@ -261,6 +261,14 @@ def test_a_video_that_is_cut_up_gives_no_path_across_its_cuts(circling, shot):
     assert worst_claimed_degrees(camera, truth) < 2.0
 
 
+def test_a_collage_of_views_gives_no_path(circling, swaying):
+    images = circling[0]
+    parts = zip(images, swaying, images[::-1], strict=True)
+    camera = watch([np.hstack([a[:, :280], b[:, 280:460], c[:, 460:]]) for a, b, c in parts])
+    assert np.isnan(camera.camera_rotation).mean() > 0.9
+    assert any("too plain, dark or blurred" in notice for notice in camera.notices)
+
+
 def test_a_caption_does_not_hold_the_camera(circling):
     images, _, truth, _ = circling
     images = [image.copy() for image in images]

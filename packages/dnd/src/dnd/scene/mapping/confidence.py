@@ -12,7 +12,7 @@ MOST_STRAYS = 0.2
 """As a share of the corners. More than this is a crowd, or a wrong map."""
 _SPAN = 6  # Keyframes: about a second.
 _SURE_TURN_RAD = math.radians(0.3)
-_LEAST_FIXED = 0.4
+_LEAST_FIXED = 2 / 3  # Of the corners. A smaller share may be one moving thing among several.
 _CLOSE_FIT = 1.5  # For each sighting. A turn that is all there is to see costs about 1 or less.
 _GROUND_BELOW = 0.1  # The middle of the picture, in focal lengths.
 _PUT_PARALLAX_PX = 3.5
