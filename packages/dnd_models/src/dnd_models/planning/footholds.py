@@ -18,7 +18,9 @@ SAME_LEVEL_M = 0.035
 # Without DyNet's word for it, a camera is believed only about a jump to another level.
 LEAST_JUMP_M, LEAST_FLIGHT_S, MARGIN_S = 0.16, 0.09, 0.5
 RISE_ERROR = 0.2  # As a share of the height climbed.
+SURE, DOUBTFUL = 0.5, 0.2  # Probabilities of uneven ground. Where DyNet is doubtful, twice the least rise is needed.
 _COMPARED_S = 0.6
+_DRIFT_FOOTHOLDS, _LEAST_DRIFT_FOOTHOLDS = 20, 8
 
 
 class Foothold(NamedTuple):
@@ -34,7 +36,7 @@ def find_ground(sole_heights: Tensor, contact: Tensor, uneven: Tensor, fps: floa
         sole_heights: (B, T, 4), of the heels and toes above any datum, with the probabilities of `contact`.
         uneven: (B, T), the probability that the ground changes level here.
     """
-    columns = (sole_heights.unflatten(-1, (2, 2)).amin(-1), contact.unflatten(-1, (2, 2)).amax(-1) > 0.5, uneven > 0.5)
+    columns = (sole_heights.unflatten(-1, (2, 2)).amin(-1), contact.unflatten(-1, (2, 2)).amax(-1) > 0.5, uneven)
     samples = zip(*(column.cpu().numpy() for column in columns), strict=True)
     ground = [
         _measured(height, down, fps) if in_world else _inferred(height, down, said, fps)
@@ -69,7 +71,7 @@ def _measured(heights: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
 def _inferred(heights: np.ndarray, down: np.ndarray, uneven: np.ndarray, fps: float) -> np.ndarray:
     """One camera's heights drift, so only the rise from one foothold to the next is known, and only roughly."""
     stances, ground = find_footholds(down), np.full(heights.shape, np.nan)
-    rises, believed = np.zeros(len(stances)), np.zeros(len(stances), bool)
+    rises, belief = np.zeros((2, len(stances)))
     reach = round(_COMPARED_S * fps)
     for index in range(1, len(stances)):
         before, (start, stop, foot) = stances[index - 1], stances[index]
@@ -77,19 +79,29 @@ def _inferred(heights: np.ndarray, down: np.ndarray, uneven: np.ndarray, fps: fl
         earlier = heights[max(before.start, until - 2 * reach) : until, before.foot]
         rises[index] = np.median(heights[start : min(stop, start + 2 * reach), foot]) - np.median(earlier)
         is_jump = abs(rises[index]) > LEAST_JUMP_M and _follows_a_flight(start, down, fps)
-        believed[index] = is_jump or uneven[max(0, start - reach // 2) : start + reach // 3 + 1].mean() > 0.5
-    for (start, stop, foot), level in zip(stances, _levels(rises, believed), strict=True):
+        belief[index] = max(is_jump, uneven[max(0, start - reach // 2) : start + reach // 3 + 1].mean())
+    for (start, stop, foot), level in zip(stances, _levels(rises - _drift(rises, belief), belief), strict=True):
         ground[start:stop, foot] = level
     return bridge(ground - np.nanmin(ground)) if stances else np.zeros(heights.shape)
 
 
-def _levels(rises: np.ndarray, believed: np.ndarray) -> np.ndarray:
+def _drift(rises: np.ndarray, belief: np.ndarray) -> np.ndarray:
+    """What each foothold seems to rise by on level ground, as those around it show."""
+    drift, is_level = np.zeros(len(rises)), belief < SURE
+    for index in np.flatnonzero(belief > DOUBTFUL):
+        near = slice(max(index - _DRIFT_FOOTHOLDS, 1), index + _DRIFT_FOOTHOLDS)
+        if is_level[near].sum() >= _LEAST_DRIFT_FOOTHOLDS:
+            drift[index] = np.median(rises[near][is_level[near]])
+    return drift
+
+
+def _levels(rises: np.ndarray, belief: np.ndarray) -> np.ndarray:
     """Each foothold's level. A climb that ends near a level stood on before ends on it."""
     levels, visited = np.zeros(len(rises)), [0.0]
-    for first, last in runs(believed):
+    for first, last in runs(belief > DOUBTFUL):
         climb = np.cumsum(rises[first:last])
         extent = np.ptp(np.r_[0.0, climb])
-        if extent < LEAST_CAMERA_RISE_M:
+        if extent < LEAST_CAMERA_RISE_M * (1 if belief[first:last].max() > SURE else 2):
             continue
         climb += levels[first]
         nearest = min(visited, key=lambda level: abs(level - climb[-1]))
