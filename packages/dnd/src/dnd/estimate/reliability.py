@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import roma
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial import KDTree
 
@@ -26,7 +27,7 @@ TOUCHING_M = 0.1
 SLIPPING_M_S = 0.45  # Of the planted feet in the plan, over a second.
 OFF_THE_PICTURE_M = 0.2  # Between where the person is planned and where they are seen, across the line of sight.
 END_ON_SPEED_M_S = 0.2
-OFF_THE_COURSE_RAD = 0.6
+OFF_THE_COURSE_RAD, TRUNK_OFF_THE_COURSE_RAD = 0.6, 0.26
 _ANKLES = [LIMB_NAMES.index(f"{side}_ankle") for side in ("left", "right")]
 _NEVER_ON_THE_FLOOR = [
     i for i, name in enumerate(JOINT_NAMES) if name.endswith(("spine2", "neck", "head", "shoulder", "elbow"))
@@ -78,10 +79,10 @@ def contradictions(plan: Plan, measured: np.ndarray, is_video: bool) -> Doubts:
 
 
 def departures(course: Course, simulated: WorldMotion) -> Doubts:
-    """Where a joint of the simulated body is far from the course that it was to follow."""
-    cosine = ((course.rotations * simulated.rotations)[0].sum((-1, -2)).amin(-1).numpy() - 1) / 2
-    astray = maximum_filter1d(cosine < np.cos(OFF_THE_COURSE_RAD), 1 + 2 * round(0.1 * course.fps))
-    return {"the simulation could not follow the motion": astray}
+    """Where the simulated body is far from the `course` as it was laid, before its balance."""
+    angle = roma.rotmat_geodesic_distance(course.rotations, simulated.rotations)[0].numpy()
+    astray = (angle[:, 0] > TRUNK_OFF_THE_COURSE_RAD) | (angle.max(-1) > OFF_THE_COURSE_RAD)
+    return {"the simulation could not follow the motion": maximum_filter1d(astray, 1 + 2 * round(0.1 * course.fps))}
 
 
 def _of_sight(motion: Motion, track: Track) -> Doubts:

@@ -206,8 +206,7 @@ def _simulate(person: _Person, stretch: Stretch, world: World, setting: _Setting
     if setting.load is not None:
         held = _held(setting.load, np.arange(stretch.rows.start, stretch.rows.stop) / track.fps)
         course = with_load(course, setting.load.on, torch.from_numpy(held / _mass(person, setting))[None])
-    course = model.settle(course)
-    simulated = model.simulate(course, setting.on_step)
+    simulated = model.simulate(model.settle(course), setting.on_step)
     rows = Rows.of(course, simulated).moved(*placement)
     doubts = {why: stretch.on_rows(frames) for why, frames in doubts.items()} | departures(course, simulated)
     return _Simulated(stretch.rows, rows, course.contacts, doubts, spread, unmeasured_m)

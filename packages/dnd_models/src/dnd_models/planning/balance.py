@@ -78,7 +78,7 @@ def _balanced(course: Course, tolerance: Tolerance) -> Course:
     twist = course.share.sum(2) * course.com.new_tensor([0.0, 0.0, _TWIST_M])
     slack = _RESIDUAL_M**2 + twist.square()
     change, multiplier = _solve(course, frames, frames.missing, slack, tolerance)
-    if (excess := _excess(change, tolerance, course.fps)).max() > 0:
+    if (excess := _excess(change, _force_change(frames, multiplier), tolerance, course.fps)).max() > 0:
         slack = slack + excess * tolerance.path_m**2
         change, multiplier = _solve(course, frames, frames.missing, slack, tolerance)
     excused = slack * multiplier
@@ -163,24 +163,34 @@ def _sensitivity(course: Course, stature: Stature) -> tuple[Tensor, Tensor]:
     by_path = -_cross_matrix(force[:, :, :4].sum(2))
     by_turn = -(_cross_matrix(force[:, :, 4:]) @ _cross_matrix(arms[:, :, 4:])).sum(2)
     feet = _cross_matrix(stature.arms[:, :, :4].mean(2))
-    by_acceleration = -_cross_matrix((course.share * arms).sum(2)) - _LEG_SWING * feet
-    by_spin = stature.inertia + _LEG_SWING * feet @ feet
+    swing = _LEG_SWING * _feet_stay(course)[..., None]
+    by_acceleration = -_cross_matrix((course.share * arms).sum(2)) - swing * feet
+    by_spin = stature.inertia + swing * feet @ feet
     by_curvature = torch.cat([by_acceleration[..., :2], by_spin], dim=-1) * course.fps**2 / GRAVITY
     return torch.cat([by_path[..., :2], by_turn], dim=-1), by_curvature
 
 
-def _excess(change: Tensor, tolerance: Tolerance, fps: float) -> Tensor:
+def _excess(change: Tensor, force_change: Tensor, tolerance: Tolerance, fps: float) -> Tensor:
     """By how many times its limit the change is too large nearby, (B, T, 1)."""
-    size = torch.maximum(
-        change[..., :2].norm(dim=-1) / tolerance.path_m, change[..., 2:4].norm(dim=-1) / tolerance.tilt_rad
+    sizes = (
+        change[..., :2].norm(dim=-1) / tolerance.path_m,
+        change[..., 2:4].norm(dim=-1) / tolerance.tilt_rad,
+        change[..., 4].abs() / tolerance.heading_rad,
+        force_change.norm(dim=-1).amax(-1) / ASSISTED_SHARING,
     )
+    size = torch.stack(sizes).amax(0)
     reach = max(1, round(0.2 * fps))
     nearby = max_pool1d((size / LARGEST_CHANGE - 1).relu()[:, None], 2 * reach + 1, 1, reach).mT
     return 8 * local_mean(nearby, reach)
 
 
+def _force_change(frames: _Frames, multiplier: Tensor) -> Tensor:
+    """(B, T, C, 3)"""
+    return (frames.forces_by_multiplier * multiplier[:, :, None, None]).sum(-1)
+
+
 def _reshared(course: Course, frames: _Frames, multiplier: Tensor) -> Course:
-    force = course.force + (frames.forces_by_multiplier * multiplier[:, :, None, None]).sum(-1)
+    force = course.force + _force_change(frames, multiplier)
     pressure = _pressure(course) + (frames.pressure_by_multiplier * multiplier[:, :, None]).sum(-1)
     pressure = pressure / pressure.norm(dim=-1, keepdim=True).clamp(min=1)
     force = admissible(force, course.contacts)
@@ -195,8 +205,15 @@ def _moved(course: Course, stature: Stature, change: Tensor) -> Course:
     feet = stature.arms[:, :, :4].unflatten(2, (2, 2)).mean(3)
     displaced = step[:, :, None] + torch.linalg.cross(turn[:, :, None].expand_as(feet), feet)
     rotations = turn_root(course.rotations, roma.rotvec_to_rotmat(turn))
-    rotations = move_feet(course.skeleton, rotations, -displaced * step.new_tensor([1.0, 1.0, 0.0]), course.fps)
+    back = -displaced * step.new_tensor([1.0, 1.0, 0.0]) * _feet_stay(course)[..., None]
+    rotations = move_feet(course.skeleton, rotations, back, course.fps)
     return replace(course, rotations=rotations).along(course.com + step)
+
+
+def _feet_stay(course: Course) -> Tensor:
+    """(B, T, 1): one, but for somebody who hangs, whose legs go with the body."""
+    on_hands = course.share[:, :, torch.tensor(course.contacts.can_pull, device=course.com.device)].sum(2)
+    return 1 - local_mean((2 * on_hands - 1).relu(), round(0.3 * course.fps))
 
 
 def _reach(course: Course) -> Tensor:
