@@ -81,11 +81,15 @@ def _balanced(course: Course, tolerance: Tolerance) -> Course:
     if (excess := _excess(change, _force_change(frames, multiplier), tolerance, course.fps)).max() > 0:
         slack = slack + excess * tolerance.path_m**2
         change, multiplier = _solve(course, frames, frames.missing, slack, tolerance)
-    excused = slack * multiplier
+    excused, reach = slack * multiplier, round(0.3 * course.fps)
+    error, improving = local_mean((frames.missing - excused).norm(dim=-1, keepdim=True), reach), torch.ones_like(slack)
     for _ in range(_ROUNDS):
         course = _moved(_reshared(course, frames, multiplier), frames.stature, change)
         frames = _linearise(course)
-        change, multiplier = _solve(course, frames, frames.missing - excused, slack, tolerance)
+        # The sensitivities are those of somebody who stands. Wherever they mislead, further rounds would do harm.
+        before, error = error, local_mean((frames.missing - excused).norm(dim=-1, keepdim=True), reach)
+        improving = improving * ((1.1 - error / (before + _RESIDUAL_M)) / 0.2).clamp(0, 1)
+        change, multiplier = _solve(course, frames, improving * (frames.missing - excused), slack, tolerance)
     course = _moved(_reshared(course, frames, multiplier), frames.stature, change)
     left = _missing_moment(course, course.stature())
     return replace(course, actuation=torch.cat([course.actuation[..., :3], left], dim=-1))
