@@ -137,7 +137,8 @@ def _solve(
     course: Course, frames: _Frames, missing: Tensor, slack: Tensor, tolerance: Tolerance
 ) -> tuple[Tensor, Tensor]:
     """The change (B, T, 5) of the horizontal path and the orientation, and each frame's multiplier (B, T, 3)."""
-    weight = torch.linalg.inv((frames.compliance + slack.diag_embed()).double())
+    compliance = frames.compliance.double()  # Rounding leaves it unsymmetric, and the band holds one triangle.
+    weight = torch.linalg.inv((compliance + compliance.mT) / 2 + slack.diag_embed())
     by_change, by_curvature = (part.double() for part in _sensitivity(course, frames.stature))
     deviation = weight.new_tensor([*[tolerance.path_m] * 2, *[tolerance.tilt_rad] * 2, tolerance.heading_rad])
     force_deviation = tolerance.force * course.share.sum(2).double() + 1e-4
