@@ -36,7 +36,8 @@ def with_marker_height(course: Course, track: Track, rows: slice) -> Course:
     if not isinstance(track, KeypointTrack) or not course.in_world or course.fps < LEAST_FPS:
         return course
     seen = seen_points(track)[rows, : len(LIMB_NAMES)]
-    if not (marked := seen.any(0))[_LEGS].all():
+    marked = seen.sum(0) > 0
+    if not marked[_LEGS].all():
         return course
     points, height = bridge(track.points[rows, : len(LIMB_NAMES)]), course.com[0, :, 2].numpy()
     grip, reach = course.share[0].sum((1, 2)).numpy(), round(IMPACT_S * course.fps / 2)
@@ -52,7 +53,7 @@ def with_marker_height(course: Course, track: Track, rows: slice) -> Course:
     by_mass, by_plates = (x - low_pass(x, course.fps, _SLOW_HZ) for x in (by_mass, by_plates))
     # Landings shake the skin, so around flights the limbs' lengths say little of the markers' quality.
     believed = marked[_TRUNK].all() * np.maximum(near_a_flight, _quality(points, marked, course.fps))
-    detail = (running * by_plates + (1 - running) * believed * by_mass) * (1 - near(~seen[:, marked].all(1), 2))
+    detail = (running * by_plates + (1 - running) * believed * by_mass) * (1 - near(~seen[:, marked].min(1), 2))
 
     after_flight = maximum_filter1d((grip < 0.5).astype(float), 2 * reach + 1, origin=reach)
     sudden = np.maximum(gaussian_filter1d(after_flight, reach / 3), running)
