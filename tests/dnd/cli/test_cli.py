@@ -269,3 +269,11 @@ def test_exports_from_a_saved_result_are_those_of_the_run(command, estimates):
     assert all(content == (Path("out") / file.name).read_bytes() for file, content in snapshot("again").items())
     status, _, (error,) = command("export out video")
     assert status == 1 and "--video" in error
+
+
+@pytest.mark.parametrize(("given", "policy"), [({}, "PASSIVE"), ({"OMP_WAIT_POLICY": "ACTIVE"}, "ACTIVE")])
+def test_torchs_threads_are_told_to_sleep_before_it_loads_unless_the_user_has_chosen(given, policy):
+    script = "import os, sys, dnd.cli; dnd.cli.main([]); print(os.environ['OMP_WAIT_POLICY'], 'torch' in sys.modules)"
+    environment = {name: value for name, value in os.environ.items() if name != "OMP_WAIT_POLICY"} | given
+    answer = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert answer.stdout.split() == [policy, "False"]

@@ -1,5 +1,6 @@
 """The `dnd` command. Nothing heavy is imported until there is work to do."""
 
+import os
 import signal
 import sys
 import threading
@@ -20,6 +21,8 @@ from dnd_data.errors import InputError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status."""
+    # Read when torch loads. Threads that spin while they wait make a run several times slower on a busy computer.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     parser = build_parser()
     try:
         arguments = parser.parse_args(argv)
