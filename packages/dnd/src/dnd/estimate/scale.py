@@ -18,6 +18,8 @@ ALONG_WEIGHT = 0.01  # Along it, a stride is hardly seen, and comes out short.
 NEAR_FOOT_M = 0.8
 GROUND_ERROR_M = 0.06
 BIAS = 0.06  # Of each kind of evidence, however much of it there is.
+# Where the camera travels along its line of sight, the feet read short by this share, and their bias is this uncertain.
+END_ON_SHORTFALL, END_ON_BIAS = 0.12, 0.14
 DRIFT_PER_ROOT_S = 0.02
 _PLANTED, _LONGEST_STANCE_S, _FEWEST_POINTS = 0.7, 1.0, 4
 
@@ -52,6 +54,8 @@ class _Readings(NamedTuple):
     frame: np.ndarray
     value: np.ndarray
     deviation: np.ndarray
+    bias: np.ndarray
+    """As a share of the value."""
 
 
 def find_scale(sight: Sight, scene: Scene | None, fps: float) -> Scale | None:
@@ -98,8 +102,10 @@ def _by_still_feet(sight: Sight, stances: list[tuple[np.ndarray, int]]) -> _Read
         if (travel := np.sqrt(np.mean(np.sum(on**2, -1)))) > 0:
             value = np.sum(back * on) / np.sum(on**2)
             left = np.sqrt(np.mean(np.sum((back - value * on) ** 2, -1)))
-            readings.append((frames.mean(), value, np.hypot(FOOT_ERROR_M, left) / travel))
-    return _Readings(*np.reshape(readings, (-1, 3)).T)
+            end_on = (unit(camera[-1] - camera[0]) @ ray) ** 2
+            deviation, bias = np.hypot(FOOT_ERROR_M, left) / travel, BIAS + end_on * (END_ON_BIAS - BIAS)
+            readings.append((frames.mean(), value / (1 - END_ON_SHORTFALL * end_on), deviation, bias))
+    return _Readings(*np.reshape(readings, (-1, 4)).T)
 
 
 def _by_the_ground(sight: Sight, stances: list[tuple[np.ndarray, int]], scene: Scene) -> _Readings:
@@ -122,8 +128,8 @@ def _by_the_ground(sight: Sight, stances: list[tuple[np.ndarray, int]], scene: S
         if beside.sum() >= _FEWEST_POINTS:
             value = np.median(values[beside])
             scatter = 1.5 * np.median(np.abs(values[beside] - value))
-            readings.append((frame, value, np.hypot(value * GROUND_ERROR_M / height, scatter)))
-    return _Readings(*np.reshape(readings, (-1, 3)).T)
+            readings.append((frame, value, np.hypot(value * GROUND_ERROR_M / height, scatter), BIAS))
+    return _Readings(*np.reshape(readings, (-1, 4)).T)
 
 
 def _pooled(readings: _Readings) -> tuple[float, float, np.ndarray]:
@@ -136,7 +142,8 @@ def _pooled(readings: _Readings) -> tuple[float, float, np.ndarray]:
         mean = np.average(readings.value, weights=weights)
     # A heel and its toe err together. And readings that scatter more than they should are all worth less.
     misfit = max(1.0, float(np.median((readings.value - mean) ** 2 * prior)) / 0.45)
-    return float(mean), float(np.hypot(np.sqrt(2 * misfit / weights.sum()), BIAS * mean)), weights / (2 * misfit)
+    bias = mean * np.average(readings.bias, weights=weights)
+    return float(mean), float(np.hypot(np.sqrt(2 * misfit / weights.sum()), bias)), weights / (2 * misfit)
 
 
 def _drift(times: np.ndarray, factors: np.ndarray, weights: np.ndarray, at: np.ndarray) -> np.ndarray:

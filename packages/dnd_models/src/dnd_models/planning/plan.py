@@ -29,7 +29,7 @@ from dnd_models.planning.grips import find_grips, with_grips
 from dnd_models.planning.ground import Sharing, support_from
 from dnd_models.planning.load_shift import load_factors, needed_moment
 from dnd_models.planning.orientation import Orientation, orient_camera
-from dnd_models.planning.trajectory import Cues, Ground, Path, plan_path
+from dnd_models.planning.trajectory import Cues, Ground, Path, plan_path, trusting_distance
 from dnd_models.records import Camera, InitialMotion, Keypoints, WorldMotion
 
 
@@ -110,6 +110,8 @@ class Network(nn.Module):
         control = self.controller(physics.hidden, turn_root(initial.rotations, orientation.world_from_camera))
         cues, moment = self._read_target(control, initial, skeleton, physics, orientation, fps)
         if ground == "find" and self.is_extended and camera.anchored.all():
+            if isinstance(given, Keypoints) and given.from_detector.all() and camera.position.diff(dim=1).any():
+                physics = trusting_distance(physics)
             held = find_grips(cues, physics.contact_logits.sigmoid(), self.contacts, fps)
             if held.any():
                 physics = with_grips(physics, held, self.contacts)

@@ -4,7 +4,7 @@ Forces alone, integrated twice, drift within a second. So they are weighed again
 path: whatever rests on a support, the ground, DyNet's velocity, and the camera.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import torch
@@ -26,6 +26,7 @@ DEVIATION = {
 }  # fmt: skip
 FLIGHT_DEVIATION = 2e-5
 WORLD_DEVIATION = 0.002
+DISTANCE_TRUST = 10.0
 LONGEST_FLIGHT_S = 1.2
 DRIFT_S = 3.0
 BELT_SPEEDS = (0.25, 0.45)
@@ -106,6 +107,12 @@ def plan_path(physics: Physics, cues: Cues, camera: Camera, fps: float, ground: 
     estimated = _camera_path(com - cues.from_camera, camera_acceleration, fps)
     anchored = cues.camera_position + belt + lift
     return Path(com, torch.where(camera.anchored[:, None, None], anchored, estimated), ground, free)
+
+
+def trusting_distance(physics: Physics) -> Physics:
+    """For a detector and a measured camera that travels. End-on strides come out shorter than DyNet has learned."""
+    gain = physics.trust.new_tensor([DISTANCE_TRUST if term == "along" else 1.0 for term in TRUST_TERMS])
+    return replace(physics, trust=physics.trust + gain.log())
 
 
 def _steps(physics: Physics, cues: Cues, trust: dict[str, Tensor], fps: float) -> list[Evidence]:
