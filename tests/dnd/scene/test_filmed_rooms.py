@@ -264,8 +264,9 @@ def test_a_video_that_is_cut_up_gives_no_path_across_its_cuts(circling, shot):
 def test_a_collage_of_views_gives_no_path(circling, swaying):
     images = circling[0]
     parts = zip(images, swaying, images[::-1], strict=True)
-    camera = watch([np.hstack([a[:, :280], b[:, 280:460], c[:, 460:]]) for a, b, c in parts])
+    camera = watch([np.hstack([a[:, :360], b[:, 360:500], c[:, 500:]]) for a, b, c in parts])
     assert np.isnan(camera.camera_rotation).mean() > 0.9
+    assert "assumed" in camera.notices[0]
     assert any("too plain, dark or blurred" in notice for notice in camera.notices)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnd.scene.mapping.bundle import Bundle, adjust_with_lens
-from dnd.scene.mapping.confidence import MOST_STRAYS, is_hollow, may_hide_travel
+from dnd.scene.mapping.confidence import MOST_STRAYS, is_hollow, may_hide_travel, sure_steps
 from dnd.scene.mapping.legs import map_chain
 from dnd.scene.mapping.parallax import measure_parallax
 from dnd.scene.optics import Belief, Optics
@@ -51,10 +51,10 @@ def calibrate(chains: list[Chain], prior: Belief) -> Calibration:
     if not attempts:
         return Calibration(prior, False)
     best = min(attempts, key=lambda attempt: attempt.cost)
-    is_vague = best.lens.deviation[0] > _INFORMATIVE[any(leg.travels for leg in best.legs)]
-    if is_vague or all(map(may_hide_travel, best.legs)):
+    if best.lens.deviation[0] > _INFORMATIVE[any(leg.travels for leg in best.legs)]:
         return Calibration(prior, False)
-    return Calibration(best.lens, True, best.legs if is_short else None)
+    is_measured = any(sure_steps(leg).any() for leg in best.legs)
+    return Calibration(best.lens if is_measured else prior, is_measured, best.legs if is_short else None)
 
 
 def _starts(excerpts: list[Chain], prior: Belief) -> list[Optics]:
