@@ -70,6 +70,14 @@ def test_a_stray_that_cannot_be_mended_is_doubted(rows):
     assert error(track).max() < 0.06
 
 
+def test_a_point_that_creeps_away_and_snaps_back_is_mended():
+    truth = points_of(acted(procedural.squat, fps=120.0, seconds=2.0), body())
+    points = truth.copy()
+    points[100:102, 2, 0] += [0.02, 0.042]
+    track = clean(world(points, 120.0), body())
+    assert error(track, truth).max() < 0.005 and not track.doubts
+
+
 def test_a_point_that_glides_off_its_bone_is_doubted():
     points = POINTS.copy()
     points[:, 2, 2] += 0.2 * np.exp(-0.5 * ((np.arange(len(points)) - 60) / 6) ** 2)

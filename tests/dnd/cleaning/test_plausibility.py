@@ -70,6 +70,15 @@ def test_a_step_may_be_slow_only_in_balance(swing_s, over_the_foot, verdicts):
     assert {np.sign(beat.slowing - 1) for beat in beats(limbs, np.zeros(len(limbs)), 60.0)} == verdicts
 
 
+def test_a_leg_that_swings_slowly_on_the_spot_is_no_slow_motion():
+    limbs = np.repeat(sidesteps(1.0, True)[:1], 600, axis=0)
+    limbs[:, 2:6, 1] = limbs[:, [0, 1, 0, 1], 1]
+    angle = 0.8 * np.sin(np.pi * np.arange(600) / 90)
+    for joint, reach in ((2, 0.38), (4, 0.77)):
+        limbs[:, joint] = limbs[:, 0] + reach * np.stack([np.sin(angle), 0 * angle, -np.cos(angle)], axis=1)
+    assert not beats(limbs, np.zeros(600), 60.0)
+
+
 def test_a_camera_that_bobs_is_no_flight():
     still = part(WALK, np.zeros(240, int))
     arc = (0.3 * (1 - np.linspace(-2, 2, 240) ** 2)).clip(0)

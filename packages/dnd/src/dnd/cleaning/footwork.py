@@ -20,6 +20,7 @@ _OFF_BALANCE = (0.14, 0.17, 0.22, 0.3, 0.4)
 _SLOWEST_S, _USUAL_S = (1.3, 0.7, 0.58, 0.4, 0.3), (0.35, 0.32, 0.25, 0.19, 0.16)
 _FASTEST_S = (0.25, 1.0, 1.5), (0.08, 0.14, 0.17)  # By the swing's length.
 _SPRINTERS_KNEE = 95.0  # In degrees. A folded leg swings faster than those times.
+_LEAST_SWAY = 0.15  # Of the swing. A body that moves less against one foot stands on it, wherever it seems to be.
 _NEIGHBOURS, _NEAR_S = 2, 4.0
 
 
@@ -62,7 +63,10 @@ def _swings(limbs: np.ndarray, bend: np.ndarray, fps: float) -> list[_Swing]:
             continue
         seconds = length / speed[peak] * np.sqrt(USUAL_LEG_M / leg)
         off_balance = np.linalg.norm(from_body[rows, :, :2], axis=-1).min(1).mean()
-        is_slow = seconds > np.interp(off_balance, _OFF_BALANCE, _SLOWEST_S, left=np.inf)
+        sway = np.linalg.norm(np.ptp(from_body[rows, :, :2], axis=0), axis=-1).min()
+        is_slow = sway > _LEAST_SWAY * length and seconds > np.interp(
+            off_balance, _OFF_BALANCE, _SLOWEST_S, left=np.inf
+        )
         is_fast = seconds < np.interp(length, *_FASTEST_S) and bend[rows].max() < _SPRINTERS_KNEE
         slowing = seconds / np.interp(off_balance, _OFF_BALANCE, _USUAL_S)
         found.append(_Swing(peak, slowing, int(is_slow) - int(is_fast)))

@@ -1,6 +1,7 @@
 """Points, and whole bodies, that leave their path from one frame to the next."""
 
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +121,10 @@ def _strays(odd: np.ndarray, jumps: np.ndarray, seen: np.ndarray, fps: float) ->
 
 
 def _way_back(odd: np.ndarray, jumps: np.ndarray, edge: int, fps: float) -> int | None:
-    """The step that undoes the jump at `edge`. Close by, it need not count as a jump itself, and may come first."""
+    """The step that undoes the jump at `edge`. Close by, it need not count as a jump itself, and may come first.
+
+    A point that creeps away and snaps back is undone by several steps together.
+    """
     brief, size = longest_mend(fps), np.linalg.norm(odd[edge])
     offset = odd[edge].copy()
     for later in range(edge + 1, min(edge + round(_LONGEST_STRAY_S * fps), len(odd))):
@@ -129,4 +133,6 @@ def _way_back(odd: np.ndarray, jumps: np.ndarray, edge: int, fps: float) -> int 
             if np.linalg.norm(offset) < 0.6 * (size := max(size, np.linalg.norm(odd[later]))):
                 return later
     earlier = range(edge - 1, max(edge - brief, 0) - 1, -1)
-    return next((step for step in earlier if np.linalg.norm(odd[edge] + odd[step]) < 0.5 * size), None)
+    undone = (step for step in earlier if np.linalg.norm(odd[edge] + odd[step]) < 0.5 * size)
+    gathered = (step for step in earlier if np.linalg.norm(odd[step : edge + 1].sum(0)) < 0.4 * size)
+    return next(chain(gathered, undone), None)

@@ -84,7 +84,8 @@ def _steps(limbs: np.ndarray, bends: np.ndarray, fps: float) -> list[_Step]:
     """Those that flow like gait: as long as the one before, and without a pause."""
     hips, ankles, leg = limbs[:, both("hip")], limbs[:, both("ankle")], leg_length(limbs)
     forward = unit(gaussian_filter1d(np.cross(hips[:, 0] - hips[:, 1], [0, 0, 1]), 0.1 * fps, axis=0))
-    spread = gaussian_filter1d(dot(ankles[:, 0] - ankles[:, 1], forward)[:, 0] / leg, 0.015 * fps)
+    ahead = gaussian_filter1d(dot(ankles - hips, forward[:, None])[..., 0] / leg, 0.015 * fps, axis=0)
+    spread = ahead[:, 0] - ahead[:, 1]
     apart = np.flatnonzero(np.abs(spread) > _LEAST_SPREAD)
     lobes = np.split(apart, np.flatnonzero(np.diff(spread[apart] > 0)) + 1)
     peaks = [int(lobe[np.abs(spread[lobe]).argmax()]) for lobe in lobes if len(lobe)]
@@ -96,7 +97,8 @@ def _steps(limbs: np.ndarray, bends: np.ndarray, fps: float) -> list[_Step]:
         progress = np.maximum.accumulate((spread[start : stop + 1] - spread[start]) / (spread[stop] - spread[start]))
         early, middle, late = np.interp([0.2, 0.5, 0.8], progress, np.arange(start, stop + 1))
         length = abs(spread[stop] - spread[start]) / 2
-        if length > 0.45 and 0.29 < (late - early) / (stop - start) < 0.6:
+        moves_both_legs = np.abs(ahead[stop] - ahead[start]).min() > 0.4 * length  # Unlike a leg swung on the spot.
+        if moves_both_legs and length > 0.45 and 0.29 < (late - early) / (stop - start) < 0.6:
             times = (stop - start) * seconds_per_row, (late - early) * seconds_per_row
             knee_bends = bends[round(middle)].min(), bends[start:stop].max()
             steps.append(_Step(start, stop, length, *times, *knee_bends, fall[start:stop].max()))
