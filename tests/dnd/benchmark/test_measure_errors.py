@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+import torch
+from support.known_motion import body
 from support.known_movements import COUNTERMOVEMENT_JUMP, jumper, squatter, stepper
 
 from dnd.analysis.gait import foot_loads
 from dnd.analysis.measures import measure
-from dnd.benchmark.measures import Truth, score_events
+from dnd.benchmark.measures import Truth, score_events, stature_of
 from dnd.benchmark.scores import Scores
 
 
@@ -36,3 +38,10 @@ def test_squats():
     found = errors(squatter([0.3, 0.3, 0.0], left_share=0.45), squatter([0.35] * 3), "squat")
     expected = {"Squats: count": 1, "Squats: depth": 5, "Squats: left load share": 5}
     assert {name: found[name] for name in expected} == pytest.approx(expected, abs=0.1)
+
+
+def test_the_height_is_read_from_the_markers_of_a_bending_body():
+    true = squatter([0.35] * 3)
+    points = dict(zip(true.joint_names, 0.9 * true.joints_world.swapaxes(0, 1), strict=True))
+    height = stature_of(Truth(true.fps, points, foot_loads(true), "squat"), body())
+    assert height == pytest.approx(0.9 * float(body().height(torch.tensor(true.betas))), abs=0.02)

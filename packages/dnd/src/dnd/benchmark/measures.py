@@ -8,18 +8,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import torch
 
 from dnd.analysis.anatomy import SIDES
 from dnd.analysis.events import Event, Figures, label_of, split_unit
 from dnd.analysis.gait import LOADED_BODY_WEIGHTS, Stance, crossing_time, find_stances
 from dnd.analysis.measures import Measures, measure
-from dnd.benchmark.scores import Estimator, Scores
+from dnd.benchmark.scores import Scores, estimator
 from dnd.benchmark.trials import Trial, load_all_trials, noisy_trial
 from dnd.benchmark.videos import SQUAT_TRIAL, Reader
 from dnd_data.body import Body
 from dnd_data.geometry.directions import unit
+from dnd_data.geometry.observation import body_size
 from dnd_data.geometry.signals import interpolate, runs
-from dnd_data.names import GRAVITY, KEYPOINT_NAMES
+from dnd_data.names import GRAVITY, KEYPOINT_NAMES, LIMB_JOINTS, LIMB_NAMES
 
 _SAME_EVENT_S = 0.2
 _SHOWN_AS = {"s": ("ms", 1000), "m": ("cm", 100), "BW": ("% of weight", 100)}
@@ -42,9 +44,9 @@ class Truth:
         return (self.points[f"left_{part}"] + self.points[f"right_{part}"]) / 2
 
 
-def score_measures(data: Path, body: Body, read: Reader, run: Estimator, split: str = "test") -> Scores:
+def score_measures(data: Path, body: Body, read: Reader, checkpoint: Path | None, split: str = "test") -> Scores:
     """On whole bodies, sprints aside. `data` holds the folders `forceplate`, `plates` and `video`, or some of them."""
-    scores = Scores("Measures")
+    scores, run = Scores("Measures"), estimator(checkpoint, body)
     trials = [t for t in load_all_trials(data, body, split) if t.marked == "body" and t.activity != "sprint"]
     for trial in trials:
         score_events(scores, measure(run(trial.track, trial.mass)), truth_of(trial), "markers")
@@ -56,8 +58,9 @@ def score_measures(data: Path, body: Body, read: Reader, run: Estimator, split: 
         rows = np.arange(len(squat_truth.loads)) * squat.track.fps / squat_truth.fps
         squat_truth = replace(squat_truth, loads=interpolate(truth_of(squat).loads, rows), activity="squat")
         for name, truth in (("walk", walk_truth), ("squat", squat_truth)):
-            motion = run(read(data / "video" / f"opencap_{name}.mp4"), squat.mass)
-            score_events(scores, measure(motion), truth, "video")
+            track = read(data / "video" / f"opencap_{name}.mp4")
+            for source, height in (("video", None), ("video with the height", stature_of(truth, body))):
+                score_events(scores, measure(estimator(checkpoint, body, height)(track, squat.mass)), truth, source)
     scores.values = dict(sorted(scores.values.items()))
     return scores
 
@@ -89,6 +92,14 @@ def truth_of(trial: Trial) -> Truth:
     points = dict(zip(KEYPOINT_NAMES, trial.track.points.swapaxes(0, 1), strict=True))
     loads = np.where(trial.scored[:, None], trial.forces[..., 2], np.nan)
     return Truth(trial.track.fps, points, loads, "treadmill" if trial.on_treadmill else trial.activity)
+
+
+def stature_of(truth: Truth, body: Body) -> float:
+    """The height in metres of the mean body, scaled to the markers' legs and trunk. The videos state none."""
+    betas = torch.zeros(10, dtype=torch.float64)
+    mean_size = body_size(body.rest_joints(betas).numpy()[None, list(LIMB_JOINTS)])
+    size = body_size(np.stack([truth.points[name] for name in LIMB_NAMES], axis=1))
+    return float(body.height(betas)) * size / mean_size
 
 
 def _video_truth(path: Path) -> Truth:
