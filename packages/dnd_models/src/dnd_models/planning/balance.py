@@ -126,6 +126,9 @@ def _force_variance(course: Course) -> Tensor:
     load = course.force[..., 2:].abs()
     sideways = (_FRICTION_SHARING * load).square().expand(-1, -1, -1, 2)
     assisted = (4 * course.share[:, :, 4:].sum(2, keepdim=True)).clamp(max=1)
+    if course.in_world:  # Markers place a standing body well enough to tell which foot it leans on.
+        on_both_feet = load[:, :, :4].unflatten(2, (2, 2)).sum(3).amin(2, keepdim=True) > 0.1
+        assisted = assisted.maximum((2 * local_mean(on_both_feet.to(load), round(0.8 * course.fps)) - 1).relu())
     sharing = torch.full_like(load, SUPPORT_SHARING)
     sharing[:, :, :4] = FEET_SHARING + (ASSISTED_SHARING - FEET_SHARING) * assisted
     pushing = torch.cat([sideways, sharing.square() * load], dim=-1)

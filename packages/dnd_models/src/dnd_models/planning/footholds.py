@@ -19,6 +19,10 @@ SAME_LEVEL_M = 0.035
 LEAST_JUMP_M, LEAST_FLIGHT_S, MARGIN_S = 0.16, 0.09, 0.5
 RISE_ERROR = 0.2  # As a share of the height climbed.
 SURE, DOUBTFUL = 0.5, 0.2  # Probabilities of uneven ground. Where DyNet is doubtful, twice the least rise is needed.
+LEAST_SLOPE_M = 0.015  # For each foothold. Errors add up to as much.
+CLIMB_GAIN = (
+    1.25  # Where nothing measures the camera's travel, a rise comes out short by this factor. A descent does not.
+)
 _COMPARED_S = 0.6
 _DRIFT_FOOTHOLDS, _LEAST_DRIFT_FOOTHOLDS = 20, 8
 
@@ -29,17 +33,22 @@ class Foothold(NamedTuple):
     foot: int
 
 
-def find_ground(sole_heights: Tensor, contact: Tensor, uneven: Tensor, fps: float, in_world: bool) -> Tensor:
+def find_ground(
+    sole_heights: Tensor, contact: Tensor, uneven: Tensor, fps: float, in_world: bool, anchored: bool = True
+) -> Tensor:
     """The ground under each foot, (B, T, 2), zero at its lowest, and interpolated while the foot swings.
 
     Args:
         sole_heights: (B, T, 4), of the heels and toes above any datum, with the probabilities of `contact`.
         uneven: (B, T), the probability that the ground changes level here.
+        anchored: The camera's path is known.
     """
     columns = (sole_heights.unflatten(-1, (2, 2)).amin(-1), contact.unflatten(-1, (2, 2)).amax(-1) > 0.5, uneven)
     samples = zip(*(column.cpu().numpy() for column in columns), strict=True)
     ground = [
-        _measured(height, down, fps) if in_world else _inferred(height, down, said, fps)
+        _measured(height, down, fps)
+        if in_world
+        else _inferred(height, down, said, fps, 1.0 if anchored else CLIMB_GAIN)
         for height, down, said in samples
     ]
     return torch.from_numpy(np.stack(ground)).to(sole_heights)
@@ -68,7 +77,7 @@ def _measured(heights: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
     return bridge(ground)
 
 
-def _inferred(heights: np.ndarray, down: np.ndarray, uneven: np.ndarray, fps: float) -> np.ndarray:
+def _inferred(heights: np.ndarray, down: np.ndarray, uneven: np.ndarray, fps: float, gain: float) -> np.ndarray:
     """One camera's heights drift, so only the rise from one foothold to the next is known, and only roughly."""
     stances, ground = find_footholds(down), np.full(heights.shape, np.nan)
     rises, belief = np.zeros((2, len(stances)))
@@ -80,7 +89,8 @@ def _inferred(heights: np.ndarray, down: np.ndarray, uneven: np.ndarray, fps: fl
         rises[index] = np.median(heights[start : min(stop, start + 2 * reach), foot]) - np.median(earlier)
         is_jump = abs(rises[index]) > LEAST_JUMP_M and _follows_a_flight(start, down, fps)
         belief[index] = max(is_jump, uneven[max(0, start - reach // 2) : start + reach // 3 + 1].mean())
-    for (start, stop, foot), level in zip(stances, _levels(rises - _drift(rises, belief), belief), strict=True):
+    rises -= _drift(rises, belief)
+    for (start, stop, foot), level in zip(stances, _levels(np.maximum(rises, gain * rises), belief), strict=True):
         ground[start:stop, foot] = level
     return bridge(ground - np.nanmin(ground)) if stances else np.zeros(heights.shape)
 
@@ -101,7 +111,9 @@ def _levels(rises: np.ndarray, belief: np.ndarray) -> np.ndarray:
     for first, last in runs(belief > DOUBTFUL):
         climb = np.cumsum(rises[first:last])
         extent = np.ptp(np.r_[0.0, climb])
-        if extent < LEAST_CAMERA_RISE_M * (1 if belief[first:last].max() > SURE else 2):
+        has_a_step = np.abs(rises[first:last]).max() > LEAST_WORLD_RISE_M
+        least = LEAST_CAMERA_RISE_M * (1 if belief[first:last].max() > SURE else 2)
+        if extent < max(least, 0 if has_a_step else LEAST_SLOPE_M * (last - first)):
             continue
         climb += levels[first]
         nearest = min(visited, key=lambda level: abs(level - climb[-1]))

@@ -187,7 +187,9 @@ def _ground(ground: Ground, physics: Physics, cues: Cues, com: Tensor, camera: C
     if ground == "flat":
         return torch.zeros_like(com[..., :2])
     contact, uneven = physics.contact_logits[..., :4].sigmoid(), physics.uneven_logit.sigmoid()
-    return find_ground(com[..., 2:] + cues.soles[..., 2], contact, uneven, fps, camera.in_world)
+    return find_ground(
+        com[..., 2:] + cues.soles[..., 2], contact, uneven, fps, camera.in_world, bool(camera.anchored.all())
+    )
 
 
 def _heights(physics: Physics, cues: Cues, ground: Tensor, trust: dict[str, Tensor], fps: float) -> list[Evidence]:
