@@ -31,10 +31,12 @@ class Tolerance(NamedTuple):
     heading_rad: float
     force: float
     """Of the total horizontal force, in body weights."""
+    spin_rad_s2: float
+    """Of the whole body's angular acceleration, while something carries it."""
 
 
-MEASURED = Tolerance(path_m=0.005, tilt_rad=0.008, heading_rad=0.02, force=0.02)
-FILMED = Tolerance(path_m=0.015, tilt_rad=0.02, heading_rad=0.04, force=0.02)
+MEASURED = Tolerance(path_m=0.005, tilt_rad=0.008, heading_rad=0.02, force=0.02, spin_rad_s2=2.0)
+FILMED = Tolerance(path_m=0.015, tilt_rad=0.02, heading_rad=0.04, force=0.02, spin_rad_s2=1.5)
 PRESSURE = 0.45  # The deviation of the centre of pressure, as a share of how far it can go.
 # Deviations of a vertical force, for a load of one body weight. Plates taught DyNet how two feet share the weight,
 # which it knows better than the moments do; beside a seat or a hand, it has had only labels.
@@ -144,9 +146,10 @@ def _solve(
     weight = torch.linalg.inv((compliance + compliance.mT) / 2 + slack.diag_embed())
     by_change, by_curvature = (part.double() for part in _sensitivity(course, frames.stature))
     deviation = weight.new_tensor([*[tolerance.path_m] * 2, *[tolerance.tilt_rad] * 2, tolerance.heading_rad])
-    force_deviation = tolerance.force * course.share.sum(2).double() + 1e-4
+    grip = course.share.sum(2).double()
     horizontal = weight.new_tensor([1.0, 1.0, 0.0, 0.0, 0.0])
-    steadiness = (horizontal * (course.fps**2 / GRAVITY / force_deviation).square()).diag_embed()[:, 1:-1]
+    by_path, by_turn = 1 / (GRAVITY * (tolerance.force * grip + 1e-4)), grip / tolerance.spin_rad_s2
+    steadiness = (course.fps**2 * by_turn.lerp(by_path, horizontal)).square().diag_embed()[:, 1:-1]
 
     stencil, inner = (1.0, -2.0, 1.0), slice(1, -1)
     rows = [by_curvature[:, inner], (by_change - 2 * by_curvature)[:, inner], by_curvature[:, inner]]
