@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dnd.inputs.force_plates import plates_for
-from dnd.jobs.memory import return_large_blocks_when_freed
+from dnd.jobs.memory import few_holes, return_large_blocks_when_freed
 from dnd.jobs.plan import SCRATCH_PREFIX, Job, Outcome, check_destination, check_not_overwritten
 from dnd.jobs.receipt import describe_job, write_receipt
 from dnd.jobs.start_up import BackgroundWarmUp, collector_paused, import_stages
@@ -101,7 +101,8 @@ def _steps(job: Job, observer: Observer) -> Iterator[str]:
     with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX) as scratch:
         tracks, clip = _watch(job, Path(scratch), observer) if is_video else (_read(job), None)
         job = observer.found(job, tracks)
-        results = estimate_people(tracks, job.options, progress=observer.shows_bars)
+        with few_holes(len(tracks[0])):
+            results = estimate_people(tracks, job.options, progress=observer.shows_bars)
 
         # These import torch, which a refusal should not have to wait for.
         from dnd.jobs.results import Origin
