@@ -86,6 +86,14 @@ def test_a_point_that_glides_off_its_bone_is_doubted():
     assert np.isnan(track.points[60]).any(1).nonzero()[0].tolist() == [2]
 
 
+def test_hips_that_a_camera_sees_too_wide_are_doubted_but_kept():
+    points = in_camera(POINTS)
+    widening = 0.7 * np.exp(-0.5 * ((np.arange(len(points)) - 60) / 6) ** 2)[:, None, None]
+    points[:, :2] += widening * (points[:, :2] - points[:, :2].mean(1, keepdims=True))
+    track = clean(replace(world(points), frame="camera"), body())
+    assert np.isfinite(track.points[:, :2]).all() and track.doubts["a bone changes its length"][60]
+
+
 def test_a_long_gap_in_a_knee_is_doubted():
     points = POINTS.copy()
     points[20:22, 2] = points[60:80, 3] = np.nan

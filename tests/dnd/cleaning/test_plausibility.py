@@ -63,7 +63,7 @@ def sidesteps(swing_s, over_the_foot):
 
 @pytest.mark.parametrize(
     ("swing_s", "over_the_foot", "verdicts"),
-    [(0.3, False, set()), (0.9, False, {1}), (1.5, True, set()), (0.1, False, {-1})],
+    [(0.3, False, set()), (0.9, False, {1}), (1.5, True, set()), (0.1, False, set())],
 )
 def test_a_step_may_be_slow_only_in_balance(swing_s, over_the_foot, verdicts):
     limbs = sidesteps(swing_s, over_the_foot)

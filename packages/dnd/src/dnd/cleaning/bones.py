@@ -36,7 +36,10 @@ def mend_bones(track: Track) -> Track:
     broken, measured = _broken_bones(points)
     if not broken.any():
         return track
-    track = repair(track, _culprits(broken, measured, points.shape[1]), "strayed from the body", _REASON)
+    wrong = _culprits(broken, measured, points.shape[1])
+    if track.frame == "camera":  # The hips' width along the line of sight is noisy, and without both there is nobody.
+        wrong[:, both("hip")] &= ~wrong[:, both("hip")].all(1, keepdims=True)
+    track = repair(track, wrong, "strayed from the body", _REASON)
     assert isinstance(track, KeypointTrack)
     of_legs = [set(ends) <= {*both("hip", "knee", "ankle")} for ends in _BONES]
     return doubted(track, _REASON, _broken_bones(seen_points(track))[0][:, of_legs].max(1))

@@ -18,8 +18,6 @@ _SHORTEST_SWING, _UPRIGHT = 0.25, 0.6
 # By how far the body is from the nearer ankle, the longest and the usual time of a swing.
 _OFF_BALANCE = (0.14, 0.17, 0.22, 0.3, 0.4)
 _SLOWEST_S, _USUAL_S = (1.3, 0.7, 0.58, 0.4, 0.3), (0.35, 0.32, 0.25, 0.19, 0.16)
-_FASTEST_S = (0.25, 1.0, 1.5), (0.08, 0.14, 0.17)  # By the swing's length.
-_SPRINTERS_KNEE = 95.0  # In degrees. A folded leg swings faster than those times.
 _LEAST_SWAY = 0.15  # Of the swing. A body that moves less against one foot stands on it, wherever it seems to be.
 _NEIGHBOURS, _NEAR_S = 2, 4.0
 
@@ -27,25 +25,24 @@ _NEIGHBOURS, _NEAR_S = 2, 4.0
 class _Swing(NamedTuple):
     row: int
     slowing: float
-    verdict: int
-    """1 if it is too slow for anybody, -1 if too fast, and otherwise 0."""
+    is_too_slow: bool
 
 
-def odd_footwork(limbs: np.ndarray, bend: np.ndarray, fps: float) -> list[tuple[int, float]]:
-    """The rows of impossible swings that have others like them nearby, and how many times too long those take.
+def slow_footwork(limbs: np.ndarray, fps: float) -> list[tuple[int, float]]:
+    """The rows of impossibly slow swings that have others like them nearby, and how many times too long those take.
 
-    The limb joints (T, 12, 3) have z up, and `bend` (T,) is the greater knee flexion, in degrees.
+    The limb joints (T, 12, 3) have z up. Quick swings prove nothing: a runner's feet are as quick in a sharp turn.
     """
-    swings, found = _swings(limbs, bend, fps), []
+    swings, found = _swings(limbs, fps), []
     for index, own in enumerate(swings):
         around = swings[max(index - _NEIGHBOURS, 0) : index + _NEIGHBOURS + 1]
-        alike = [x.slowing for x in around if x.verdict == own.verdict and abs(x.row - own.row) < _NEAR_S * fps]
-        if own.verdict and len(alike) > 1:
+        alike = [x.slowing for x in around if x.is_too_slow and abs(x.row - own.row) < _NEAR_S * fps]
+        if own.is_too_slow and len(alike) > 1:
             found.append((own.row, float(np.median(alike))))
     return found
 
 
-def _swings(limbs: np.ndarray, bend: np.ndarray, fps: float) -> list[_Swing]:
+def _swings(limbs: np.ndarray, fps: float) -> list[_Swing]:
     """Each movement of one ankle against the other, timed by its length over its greatest speed."""
     leg, ankles = leg_length(limbs), limbs[:, both("ankle")]
     apart = gaussian_filter1d(ankles[:, 0, :2] - ankles[:, 1, :2], min(0.023 * fps, max(0.7, 0.01 * fps)), axis=0) / leg
@@ -67,9 +64,8 @@ def _swings(limbs: np.ndarray, bend: np.ndarray, fps: float) -> list[_Swing]:
         is_slow = sway > _LEAST_SWAY * length and seconds > np.interp(
             off_balance, _OFF_BALANCE, _SLOWEST_S, left=np.inf
         )
-        is_fast = seconds < np.interp(length, *_FASTEST_S) and bend[rows].max() < _SPRINTERS_KNEE
         slowing = seconds / np.interp(off_balance, _OFF_BALANCE, _USUAL_S)
-        found.append(_Swing(peak, slowing, int(is_slow) - int(is_fast)))
+        found.append(_Swing(peak, slowing, bool(is_slow)))
     return found
 
 

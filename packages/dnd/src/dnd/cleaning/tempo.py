@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d, grey_opening
 
 from dnd.cleaning.findings import both
 from dnd.cleaning.footing import USUAL_LEG_M, derivative, leg_length, rough_center_of_mass
-from dnd.cleaning.footwork import odd_footwork
+from dnd.cleaning.footwork import slow_footwork
 from dnd_data.geometry.directions import dot, unit
 from dnd_data.geometry.signals import runs
 from dnd_data.names import GRAVITY
@@ -69,7 +69,7 @@ def beats(limbs: np.ndarray, soles: np.ndarray, fps: float) -> list[Beat]:
         if beat.slowing == 1 or not others or any(other.slowing != 1 for other in others)
     ]
     told = np.array([beat.row for beat in found])
-    footwork = (Beat(*swing, _FOOTWORK_REACH_S) for swing in odd_footwork(limbs, bends.max(1), fps))
+    footwork = (Beat(*swing, _FOOTWORK_REACH_S) for swing in slow_footwork(limbs, fps))
     return sorted(found + [beat for beat in footwork if (np.abs(told - beat.row) > fps).all()])
 
 
