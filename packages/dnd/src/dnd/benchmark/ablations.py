@@ -34,7 +34,7 @@ PLATES = "Force error against plates (%)"
 _LABELS = "Force error against the labels (%)"
 _EVERYWHERE = ("MPJPE (mm)", "W-MPJPE100 (mm)", "Foot sliding (mm/frame)", "Residual moment (N·m)")
 TABLES = {
-    "Flat ground": (*_EVERYWHERE, "ACCEL (mm/frame²)", "Residual force (% of weight)", PLATES),
+    "Flat ground": (*_EVERYWHERE, "ACCEL (mm/frame²)", "Frames with a result (%)", PLATES),
     "A hard-shaken camera": (*_EVERYWHERE, _LABELS),
     "Stairs, ramps and seats": (*_EVERYWHERE, _LABELS),
 }

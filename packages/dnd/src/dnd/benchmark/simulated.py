@@ -12,6 +12,7 @@ from dnd.benchmark.scores import Estimator, Scores
 from dnd_data.body import Body, pose_joints
 from dnd_data.body.points import body_keypoints
 from dnd_data.errors import InputError
+from dnd_data.geometry.signals import bridge
 from dnd_data.labels.takes import Take, make_take
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY, KEYPOINT_NAMES, LIMB_JOINTS, LIMB_NAMES
@@ -60,15 +61,20 @@ def score_takes(
         points = given_keypoints(take, body)
         track, camera = film_keypoints(points, np.random.default_rng(index), shake)
         motion = run(track, None)
+        scores.add("Frames with a result (%)", 100 * motion.present.mean())
+        motion = _bridged(motion)
         _score_pose(scores, motion, track, torch.from_numpy(to_camera(joints[None].numpy(), camera)[0][:, _LIMBS]))
         _score_world(scores, motion, joints, camera)
         _score_physics(scores, motion, take, joints)
         if brief:
             continue
         travel = measured_travel(camera, np.random.default_rng(index))[0]
-        _score_world(scores, run(replace(track, camera_rotation=None), None), joints, camera, ", rotation unknown")
-        _score_world(scores, run(replace(track, camera_position=travel), None), joints, camera, ", travel known")
-        clean = run(KeypointTrack(source=take.name, fps=FPS, frame="world", points=points), None)
+        for told, suffix in (
+            ({"camera_rotation": None}, "rotation unknown"),
+            ({"camera_position": travel}, "travel known"),
+        ):
+            _score_world(scores, _bridged(run(replace(track, **told), None)), joints, camera, f", {suffix}")
+        clean = _bridged(run(KeypointTrack(source=take.name, fps=FPS, frame="world", points=points), None))
         moved = metrics.mean_distance(torch.from_numpy(clean.joints_world[:, _LIMBS]), joints[:, _LIMBS])
         scores.add("Clean input's distance from itself (mm)", 1000 * moved)
         scores.add("Clean input's force error against the labels (%)", _force_error(clean, take))
@@ -78,6 +84,12 @@ def score_takes(
 def forces_in_body_weights(motion: Motion) -> torch.Tensor:
     """The force on each foot, (T, 2, 3), in body weights."""
     return torch.from_numpy(foot_forces(motion) / (motion.mass * GRAVITY))
+
+
+def _bridged(motion: Motion) -> Motion:
+    """Rows without a result are filled in and scored, so that losing the person is no way to a good score."""
+    scored = ("joints_world", "joints_camera", "camera_rotation", "contact", "contact_points", "grf", "residual")
+    return replace(motion, **{name: bridge(getattr(motion, name)) for name in scored})  # type: ignore[arg-type]
 
 
 def _score_pose(scores: Scores, motion: Motion, track: KeypointTrack, truth: torch.Tensor) -> None:
