@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from dnd.benchmark.laboratory import angle_errors, as_keypoints, constant_angles, leg_angles
+from dnd.benchmark.plates import unexplained_moment
 from dnd.benchmark.scores import Estimator, Scores
 from dnd.benchmark.simulated import FPS, forces_in_body_weights
 from dnd.benchmark.trials import Trial
@@ -44,6 +45,7 @@ def score_videos(folder: Path, trials: list[Trial], read: Reader, run: Estimator
         motion = run(track, squat.mass)
         _score_joints(scores, motion, track, truth, ["mean", name])
         _score_angles(scores, motion, track, truth)
+        scores.add(f"Unexplained moment, {name} (N·m/kg)", unexplained_moment(motion))
         if name == "squat":
             scores.add("Force error, squat (%)", squat.error(forces_in_body_weights(motion), motion.fps))
         else:
