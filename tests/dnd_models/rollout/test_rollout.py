@@ -158,7 +158,7 @@ def test_a_body_torn_from_an_impossible_course_takes_it_up_again_and_is_doubted(
     impossible = replace(course, com=course.com + leap)
     motion = roll_out(impossible, Method())
     assert roma.rotmat_geodesic_distance(motion.rotations, course.rotations)[:, 30:].amax(-1).median() < 1.0
-    (doubted,) = departures(impossible, motion).values()
+    (doubted,) = departures(impossible.rotations, motion, course.fps).values()
     assert doubted[15:20].all()
     assert not doubted[:8].any()
 

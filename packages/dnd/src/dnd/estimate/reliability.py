@@ -6,6 +6,7 @@ import numpy as np
 import roma
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial import KDTree
+from torch import Tensor
 
 from dnd.cleaning import physical_doubts
 from dnd.estimate.stretches import observed_rows, seen_points
@@ -14,7 +15,7 @@ from dnd_data.geometry.signals import runs
 from dnd_data.motion import Motion
 from dnd_data.names import GRAVITY, JOINT_NAMES, LIMB_NAMES
 from dnd_data.records import KeypointTrack, Track
-from dnd_models.planning.course import Course
+from dnd_models.networks.temporal import in_pieces
 from dnd_models.planning.ground import planted_from
 from dnd_models.planning.plan import Plan
 from dnd_models.planning.trajectory import LONGEST_FLIGHT_S
@@ -78,11 +79,13 @@ def contradictions(plan: Plan, measured: np.ndarray, is_video: bool) -> Doubts:
     }
 
 
-def departures(course: Course, simulated: WorldMotion) -> Doubts:
-    """Where the simulated body is far from the `course` as it was laid, before its balance."""
-    angle = roma.rotmat_geodesic_distance(course.rotations, simulated.rotations)[0].numpy()
+def departures(as_seen: Tensor, simulated: WorldMotion, fps: float) -> Doubts:
+    """Where the simulated body is far from its poses (1, T, 24, 3, 3) before the balance."""
+    angle = in_pieces(lambda a, b: (roma.rotmat_geodesic_distance(a.to(b), b),), as_seen, simulated.rotations)[0][
+        0
+    ].numpy()
     astray = (angle[:, 0] > TRUNK_OFF_THE_COURSE_RAD) | (angle.max(-1) > OFF_THE_COURSE_RAD)
-    return {"the simulation could not follow the motion": maximum_filter1d(astray, 1 + 2 * round(0.1 * course.fps))}
+    return {"the simulation could not follow the motion": maximum_filter1d(astray, 1 + 2 * round(0.1 * fps))}
 
 
 def _of_sight(motion: Motion, track: Track) -> Doubts:

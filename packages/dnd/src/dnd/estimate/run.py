@@ -206,9 +206,12 @@ def _simulate(person: _Person, stretch: Stretch, world: World, setting: _Setting
     if setting.load is not None:
         held = _held(setting.load, np.arange(stretch.rows.start, stretch.rows.stop) / track.fps)
         course = with_load(course, setting.load.on, torch.from_numpy(held / _mass(person, setting))[None])
-    simulated = model.simulate(model.settle(course), setting.on_step)
+    as_seen, course = course.rotations.float(), model.settle(course)
+    simulated = model.simulate(course, setting.on_step)
     rows = Rows.of(course, simulated).moved(*placement)
-    doubts = {why: stretch.on_rows(frames) for why, frames in doubts.items()} | departures(course, simulated)
+    doubts = {why: stretch.on_rows(frames) for why, frames in doubts.items()} | departures(
+        as_seen, simulated, course.fps
+    )
     return _Simulated(stretch.rows, rows, course.contacts, doubts, spread, unmeasured_m)
 
 

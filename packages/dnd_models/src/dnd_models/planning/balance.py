@@ -16,7 +16,7 @@ from torch.nn.functional import max_pool1d, pad
 from dnd_data.body.articulation import articulate, net_loads
 from dnd_data.body.points import force_from_center_of_mass, turn_root
 from dnd_data.names import GRAVITY
-from dnd_models.networks.temporal import local_mean
+from dnd_models.networks.temporal import CHUNK_FRAMES, local_mean
 from dnd_models.planning.banded import solve_banded
 from dnd_models.planning.course import Course, Stature
 from dnd_models.planning.ground import admissible
@@ -99,6 +99,13 @@ def _balanced(course: Course, tolerance: Tolerance) -> Course:
 
 def _missing_moment(course: Course, stature: Stature) -> Tensor:
     """(B, T, 3), by the same inverse dynamics as the stored result."""
+    if len(course) > CHUNK_FRAMES:  # In halves that overlap by what the differences reach, which bounds the memory.
+        half = len(course) // 2
+        first, second = (
+            _missing_moment(course.rows(rows), Stature(*(values[:, rows] for values in stature)))
+            for rows in (slice(half + 1), slice(half - 1, None))
+        )
+        return torch.cat([first[:, :-1], second[:, 1:]], dim=1)
     model = articulate(course.skeleton, contacts=course.contacts)
     weight = GRAVITY * course.skeleton.segment_mass.sum(-1)[:, None, None]
     points = course.com[:, :, None] + stature.arms + course.shift

@@ -17,6 +17,7 @@ from dnd_data.body.articulation import articulate, to_configuration, to_rotation
 from dnd_data.body.points import rotate, turn_root
 from dnd_data.names import GRAVITY, JOINT_NAMES
 from dnd_models.config import Method, Solver
+from dnd_models.networks.temporal import in_pieces
 from dnd_models.planning.course import Course
 from dnd_models.planning.ground import Sharing, admissible
 from dnd_models.records import WorldMotion
@@ -104,7 +105,8 @@ class Simulator:
             chunks.append([torch.stack(column, dim=1) for column in zip(*rows, strict=True)])
         chunks.append([last[:, None] for last in (state.q, state.com, *self._last_loads(state, stop, loads))])
         q, com, force, arms, residual = (torch.cat(column, dim=1) for column in zip(*chunks, strict=True))
-        rotations = turn_root(to_rotations(q, self.is_euler), self.course.camera_rotation[:, start : stop + 1])
+        del chunks
+        (rotations,) = in_pieces(self._in_world, q, self.course.camera_rotation[:, start : stop + 1])
         return WorldMotion(rotations, com, force, com[:, :, None] + arms, residual), state
 
     def step(self, state: State, now: Commands) -> tuple[State, Loads]:
@@ -121,6 +123,9 @@ class Simulator:
         if self.method.solver != "none":
             after = self._plant(after, now, self.method.solver)
         return after, loads
+
+    def _in_world(self, q: Tensor, camera_rotation: Tensor) -> tuple[Tensor]:
+        return (turn_root(to_rotations(q, self.is_euler), camera_rotation),)
 
     def _as_planned(self, now: Commands) -> State:
         tracking, com = now.tracking, now.pushing.com
