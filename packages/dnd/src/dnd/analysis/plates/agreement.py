@@ -66,8 +66,9 @@ def compare_with_plates(curves: Curves, plates: Plates) -> Agreement:
     up = int(np.abs(pushes).argmax())
     vertical = np.sign(pushes[up]) * recording.force[..., up] / weight
     shift_s = 0.0 if plates.is_synchronous else find_shift(recording.time, vertical, curves.loads, curves.fps)
-    either_way_up = (_readings(curves, recording, f"{sign}{'xyz'[up]}", shift_s) for sign in "+-")
-    readings = min(either_way_up, key=lambda readings: min(readings.offset_m, _SAME_PLACE_M))
+    upright, flipped = (_readings(curves, recording, f"{sign}{'xyz'[up]}", shift_s) for sign in "+-")
+    # Somebody who stands on the axis fits both ways, with the feet exchanged.
+    readings = flipped if flipped.offset_m < min(upright.offset_m - _EDGE_M, _SAME_PLACE_M) else upright
     is_same_world = readings.offset_m < _SAME_PLACE_M
     feet, total = _under_feet(curves, readings, recording.sides, is_same_world)
     if not is_same_world:
