@@ -98,7 +98,7 @@ def test_a_video_is_run_with_what_the_user_knows_about_it(command):
     motion = dnd.load("out")
     assert (len(motion), motion.fps, motion.mass, motion.intrinsics[0, 0]) == (FRAMES, 12, 55, 520)
     assert float(body().height(torch.tensor(motion.betas))) == pytest.approx(1.5, abs=0.15)
-    assert np.ptp(motion.camera_position, axis=0).max() < 0.01
+    assert np.ptp(motion.camera_rotation, axis=0).max() < 0.01  # It really pans, so the ground may pass for a belt.
     assert Path("out/overlay.mp4").is_file() and 'id="video-bytes"' in Path("out/report.html").read_text("utf-8")
 
 

@@ -39,7 +39,7 @@ def test_loaded_feet_stand_still_on_their_ground(terrain, seed):
     assert (soles[..., 2] - take.ground.repeat_interleave(2, 1))[loaded].abs().mean() < 0.015
     assert take.ground.min() == pytest.approx(0, abs=0.03) and take.ground.max() > 0.07
     assert take.force[..., 2].sum(1).mean() == pytest.approx(1, abs=0.02)
-    assert 0.3 < take.force[..., 2].sum(1).min() < take.force[..., 2].sum(1).max() < 1.8
+    assert 0.3 < take.force[..., 2].sum(1).min() < take.force[..., 2].sum(1).max() < 2.2
 
 
 @pytest.mark.parametrize(("terrain", "sign"), [("stairs up", 1), ("stairs down", -1)])

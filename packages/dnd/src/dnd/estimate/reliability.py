@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import roma
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import binary_erosion, maximum_filter1d, uniform_filter1d
 from scipy.spatial import KDTree
 from torch import Tensor
 
@@ -103,7 +103,8 @@ def _of_balance(motion: Motion, floor: np.ndarray) -> Doubts:
     hovering = np.zeros(len(motion), bool)
     for start, stop in runs(motion.contact[:, supports].max(-1) < 0.5):
         hovering[start:stop] = stop - start > LONGEST_FLIGHT_S * motion.fps
-    leaning = np.linalg.norm(_averaged(residual[:, 3:], span), axis=-1) > RESIDUAL_MOMENT_M
+    inner = binary_erosion(motion.present)[:, None]  # A stretch's ends only borrow their neighbours' accelerations.
+    leaning = np.linalg.norm(_averaged(residual[:, 3:] * inner, span), axis=-1) > RESIDUAL_MOMENT_M
     leaning |= np.linalg.norm(residual[:, 3:], axis=-1) > SPIKE_MOMENT_M
     lying = motion.joints_world[:, _NEVER_ON_THE_FLOOR, 2].min(-1) - floor < TOUCHING_M + 0.05
     return {
