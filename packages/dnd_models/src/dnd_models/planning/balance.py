@@ -35,7 +35,7 @@ class Tolerance(NamedTuple):
     """Of the whole body's angular acceleration, while something carries it."""
 
 
-MEASURED = Tolerance(path_m=0.005, tilt_rad=0.008, heading_rad=0.02, force=0.02, spin_rad_s2=2.0)
+MEASURED = Tolerance(path_m=0.005, tilt_rad=0.008, heading_rad=0.02, force=0.015, spin_rad_s2=8.0)
 FILMED = Tolerance(path_m=0.015, tilt_rad=0.02, heading_rad=0.04, force=0.02, spin_rad_s2=1.5)
 PRESSURE = 0.45  # The deviation of the centre of pressure, as a share of how far it can go.
 # Deviations of a vertical force, for a load of one body weight. Plates taught DyNet how two feet share the weight,
