@@ -25,6 +25,7 @@ from dnd_models.networks.dynet import MOTION_FEATURES, DyNet, Physics, motion_fe
 from dnd_models.networks.lifter import Lifted, Lifter
 from dnd_models.networks.temporal import in_pieces
 from dnd_models.networks.view import travel_features
+from dnd_models.planning.crouches import find_crouches, without_seat
 from dnd_models.planning.grips import find_grips, with_grips
 from dnd_models.planning.ground import Sharing, support_from
 from dnd_models.planning.load_shift import load_factors, needed_moment
@@ -109,6 +110,11 @@ class Network(nn.Module):
         orientation = orient_camera(physics, view, camera)
         control = self.controller(physics.hidden, turn_root(initial.rotations, orientation.world_from_camera))
         cues, moment = self._read_target(control, initial, skeleton, physics, orientation, fps)
+        if ground == "find" and self.is_extended:
+            crouching = find_crouches(cues, physics.contact_logits.sigmoid(), self.contacts)
+            if crouching.any():
+                physics = without_seat(physics, crouching, self.contacts)
+                cues, moment = self._read_target(control, initial, skeleton, physics, orientation, fps)
         if ground == "find" and self.is_extended and camera.anchored.all():
             if isinstance(given, Keypoints) and given.from_detector.all() and camera.position.diff(dim=1).any():
                 physics = trusting_distance(physics)
