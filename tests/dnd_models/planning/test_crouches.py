@@ -45,4 +45,4 @@ def test_the_feet_take_over_all_that_the_seat_carried(seated):
         for physics in (plan.physics, after)
     )
     assert before[:, SEAT].median() > 0.5 and not after[:, SEAT].any()
-    assert after.sum(-1).median() == pytest.approx(before.sum(-1).median(), abs=0.03)
+    assert (after.sum(-1) - before.sum(-1)).abs().median() < 0.03
