@@ -296,7 +296,7 @@ def main() -> None:
     usual = ("cost", "whole", "start", "length", "refusals")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--parts", nargs="+", choices=(*usual, "long-video", "live"), default=usual, metavar="PART")
-    parser.add_argument("--video", type=Path, help="for cost and whole: a video of one person, instead of a rendered one")
+    parser.add_argument("--video", type=Path, help="for cost and whole: this video of one person, not a rendered one")
     parser.add_argument("--markers", type=Path, help="time this short marker file instead of a generated one")
     parser.add_argument("--minutes", type=float, default=5, help="how long the video plays live, over and over")
     parser.add_argument("--rounds", type=int, default=3, help="how often to time cost, whole and start")
