@@ -111,17 +111,7 @@ class Network(nn.Module):
         control = self.controller(physics.hidden, turn_root(initial.rotations, orientation.world_from_camera))
         cues, moment = self._read_target(control, initial, skeleton, physics, orientation, fps)
         if ground == "find" and self.is_extended:
-            crouching = find_crouches(cues, physics.contact_logits.sigmoid(), self.contacts)
-            if crouching.any():
-                physics = without_seat(physics, crouching, self.contacts)
-                cues, moment = self._read_target(control, initial, skeleton, physics, orientation, fps)
-        if ground == "find" and self.is_extended and camera.anchored.all():
-            if isinstance(given, Keypoints) and given.from_detector.all() and camera.position.diff(dim=1).any():
-                physics = trusting_distance(physics)
-            held = find_grips(cues, physics.contact_logits.sigmoid(), self.contacts, fps)
-            if held.any():
-                physics = with_grips(physics, held, self.contacts)
-                cues, moment = self._read_target(control, initial, skeleton, physics, orientation, fps)
+            physics, cues = self._overrule(physics, cues, given, camera, fps)
         path = plan_path(physics, cues, camera, fps, ground)
         force = self._propose_forces(physics, cues, path, moment, fps)
         return Plan(
@@ -172,18 +162,34 @@ class Network(nn.Module):
         orientations, joints = _posed(skeleton, control.target, torch.zeros_like(initial.pelvis))
         com = center_of_mass(skeleton, orientations, joints)
         points = attached_points(orientations, joints, self.contacts.joints, self.contacts.offsets(skeleton))
-        support = support_from(physics.contact_logits.sigmoid())
+        support, force = _carried(physics, orientation.world_from_level)
         cues = Cues(
             arms=points - com[:, :, None],
             from_camera=rotate(orientation.world_from_camera, initial.pelvis) + com,
             camera_position=orientation.camera_position,
             support=support,
-            force=rotate(orientation.world_from_level, (physics.force * support[..., None]).sum(-2)),
+            force=force,
             world_from_level=orientation.world_from_level,
         )
         with torch.no_grad():
             centres = segment_centres(skeleton, orientations, joints) - com[:, :, None]
             return cues, needed_moment(centres, skeleton.segment_mass, fps)
+
+    def _overrule(
+        self, physics: Physics, cues: Cues, given: Keypoints | InitialMotion, camera: Camera, fps: float
+    ) -> tuple[Physics, Cues]:
+        """DyNet's output, corrected where the pose or a known camera says otherwise, and the cues that go with it."""
+        crouching = find_crouches(cues, physics.contact_logits.sigmoid(), self.contacts)
+        if crouching.any():
+            physics = without_seat(physics, crouching, self.contacts)
+        if camera.anchored.all():
+            if isinstance(given, Keypoints) and given.from_detector.all() and camera.position.diff(dim=1).any():
+                physics = trusting_distance(physics)
+            held = find_grips(cues, physics.contact_logits.sigmoid(), self.contacts, fps)
+            if held.any():
+                physics = with_grips(physics, held, self.contacts)
+        support, force = _carried(physics, cues.world_from_level)
+        return physics, replace(cues, support=support, force=force)
 
     def _propose_forces(self, physics: Physics, cues: Cues, path: Path, moment: Tensor, fps: float) -> Tensor:
         """DyNet's forces in the world, with the load shifted between the contacts towards the moment's needs."""
@@ -192,6 +198,12 @@ class Network(nn.Module):
             wanted = force_from_center_of_mass(path.com, fps)
             applied = Sharing.of(force, cues.support).forces(wanted, self.contacts)
         return force * load_factors(applied, cues.arms.detach(), moment, physics.balance)[..., None]
+
+
+def _carried(physics: Physics, world_from_level: Tensor) -> tuple[Tensor, Tensor]:
+    """How fully each contact may carry force, (B, T, C), and DyNet's total force in the world, (B, T, 3)."""
+    support = support_from(physics.contact_logits.sigmoid())
+    return support, rotate(world_from_level, (physics.force * support[..., None]).sum(-2))
 
 
 def _posed(skeleton: Skeleton, rotations: Tensor, pelvis: Tensor) -> tuple[Tensor, ...]:
