@@ -92,7 +92,7 @@ PARTS: dict[str, tuple[str, Callable[[_Bench], Scores]]] = {
     "level": ("", lambda on: score_level_walk(on.body, on.run)),
     "trust": ("", lambda on: score_trust(on.takes, on.body, on.run, f"Damaged input, {on.split} subjects")),
     "forceplate": ("forceplate", _plates),
-    "measures": ("forceplate", lambda on: score_measures(on.data, on.body, _read, on.checkpoint, on.split)),
+    "measures": ("forceplate", lambda on: score_measures(on.data, on.body, _read, on.run, on.split)),
     "video": (
         "video",
         lambda on: score_videos(on.data / "video", load_trials(on.data / "forceplate", on.body), _read, on.run),

@@ -14,7 +14,7 @@ from dnd.analysis.anatomy import SIDES
 from dnd.analysis.events import Event, Figures, label_of, split_unit
 from dnd.analysis.gait import LOADED_BODY_WEIGHTS, Stance, crossing_time, find_stances
 from dnd.analysis.measures import Measures, measure
-from dnd.benchmark.scores import Scores, estimator
+from dnd.benchmark.scores import Estimator, Scores
 from dnd.benchmark.trials import Trial, load_all_trials, noisy_trial
 from dnd.benchmark.videos import SQUAT_TRIAL, Reader
 from dnd_data.body import Body
@@ -44,9 +44,9 @@ class Truth:
         return (self.points[f"left_{part}"] + self.points[f"right_{part}"]) / 2
 
 
-def score_measures(data: Path, body: Body, read: Reader, checkpoint: Path | None, split: str = "test") -> Scores:
+def score_measures(data: Path, body: Body, read: Reader, run: Estimator, split: str = "test") -> Scores:
     """On whole bodies, sprints aside. `data` holds the folders `forceplate`, `plates` and `video`, or some of them."""
-    scores, run = Scores("Measures"), estimator(checkpoint, body)
+    scores = Scores("Measures")
     trials = [t for t in load_all_trials(data, body, split) if t.marked == "body" and t.activity != "sprint"]
     for trial in trials:
         score_events(scores, measure(run(trial.track, trial.mass)), truth_of(trial), "markers")
@@ -60,7 +60,7 @@ def score_measures(data: Path, body: Body, read: Reader, checkpoint: Path | None
         for name, truth in (("walk", walk_truth), ("squat", squat_truth)):
             track = read(data / "video" / f"opencap_{name}.mp4")
             for source, height in (("video", None), ("video with the height", stature_of(truth, body))):
-                score_events(scores, measure(estimator(checkpoint, body, height)(track, squat.mass)), truth, source)
+                score_events(scores, measure(run(replace(track, height=height), squat.mass)), truth, source)
     scores.values = dict(sorted(scores.values.items()))
     return scores
 

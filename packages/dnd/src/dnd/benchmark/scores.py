@@ -22,8 +22,8 @@ FILTER_WIDTHS = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0)
 _COLUMNS = ("model", "input", "filter", "constant")
 
 
-def estimator(checkpoint: Path | None, body: Body, height: float | None = None) -> Estimator:
-    return lambda track, mass: estimate(track, body=body, mass=mass, height=height, checkpoint=checkpoint)
+def estimator(checkpoint: Path | None, body: Body) -> Estimator:
+    return lambda track, mass: estimate(track, body=body, mass=mass, checkpoint=checkpoint)
 
 
 @dataclass
