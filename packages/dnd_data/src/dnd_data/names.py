@@ -26,6 +26,8 @@ LIMB_NAMES = tuple(
     f"{side}_{joint}" for joint in ("hip", "knee", "ankle", "shoulder", "elbow", "wrist") for side in ("left", "right")
 )
 LIMB_JOINTS = tuple(JOINT_NAMES.index(name) for name in LIMB_NAMES)
+# The starts and the ends, in `LIMB_NAMES`, of the thighs, shanks, upper arms and forearms.
+LIMB_BONES = ((0, 1, 2, 3, 6, 7, 8, 9), (2, 3, 4, 5, 8, 9, 10, 11))
 # De Leva's segment masses, each split between the joints at its ends; for one side, in the order of `LIMB_NAMES`.
 KEYPOINT_MASS_SHARES = {"hip": 0.17, "knee": 0.085, "ankle": 0.035, "shoulder": 0.175, "elbow": 0.023, "wrist": 0.012}
 

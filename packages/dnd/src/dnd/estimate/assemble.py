@@ -24,7 +24,7 @@ def assemble(
     fps: float,
     body: Body,
     betas: Tensor,
-    mass: float | None,
+    mass: float,
     contacts: Contacts,
     lead: int = 0,
 ) -> Motion:
@@ -47,7 +47,7 @@ def assemble(
                 columns[name][start : start + count] = values[before : before + count].numpy()
     motion = Motion(
         fps=fps,
-        mass=float(skeleton.segment_mass.sum()) if mass is None else mass,
+        mass=mass,
         body=body.name,
         time=np.arange(frames) / fps,
         betas=betas.numpy(),

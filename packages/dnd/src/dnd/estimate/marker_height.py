@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from dnd.estimate.stretches import seen_points
 from dnd_data.geometry.signals import bridge, low_pass
-from dnd_data.names import KEYPOINT_MASS_SHARES, LIMB_NAMES
+from dnd_data.names import KEYPOINT_MASS_SHARES, LIMB_BONES, LIMB_NAMES
 from dnd_data.records import KeypointTrack, Track
 from dnd_models.planning.banded import fit_path
 from dnd_models.planning.course import Course
@@ -27,7 +27,7 @@ RUNNING_TAPS = np.array(
     [[0.008, 0.042, 0.059], [-0.087, 0.146, -0.053], [-0.042, 0.192, -0.148], [-0.095, 0.332, -0.215]]
 )
 _SLOW_HZ = 1.0  # Below it the plan knows better, since it has the body's real distribution of mass.
-_BONES = np.array([[0, 1, 2, 3, 6, 7, 8, 9], [2, 3, 4, 5, 8, 9, 10, 11]])
+_BONES = np.array(LIMB_BONES)
 _LEGS, _TRUNK = slice(0, 6), slice(6, 8)
 
 

@@ -81,9 +81,8 @@ def contradictions(plan: Plan, measured: np.ndarray, is_video: bool) -> Doubts:
 
 def departures(as_seen: Tensor, simulated: WorldMotion, fps: float) -> Doubts:
     """Where the simulated body is far from its poses (1, T, 24, 3, 3) before the balance."""
-    angle = in_pieces(lambda a, b: (roma.rotmat_geodesic_distance(a.to(b), b),), as_seen, simulated.rotations)[0][
-        0
-    ].numpy()
+    (angles,) = in_pieces(lambda a, b: (roma.rotmat_geodesic_distance(a.to(b), b),), as_seen, simulated.rotations)
+    angle = angles[0].numpy()
     astray = (angle[:, 0] > TRUNK_OFF_THE_COURSE_RAD) | (angle.max(-1) > OFF_THE_COURSE_RAD)
     return {"the simulation could not follow the motion": maximum_filter1d(astray, 1 + 2 * round(0.1 * fps))}
 

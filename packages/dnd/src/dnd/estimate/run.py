@@ -209,9 +209,8 @@ def _simulate(person: _Person, stretch: Stretch, world: World, setting: _Setting
     as_seen, course = course.rotations.float(), model.settle(course)
     simulated = model.simulate(course, setting.on_step)
     rows = Rows.of(course, simulated).moved(*placement)
-    doubts = {why: stretch.on_rows(frames) for why, frames in doubts.items()} | departures(
-        as_seen, simulated, course.fps
-    )
+    doubts = {why: stretch.on_rows(frames) for why, frames in doubts.items()}
+    doubts |= departures(as_seen, simulated, course.fps)
     return _Simulated(stretch.rows, rows, course.contacts, doubts, spread, unmeasured_m)
 
 

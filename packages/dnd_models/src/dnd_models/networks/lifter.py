@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from dnd_data.body import Body
 from dnd_data.body.points import rotate, view_frame
 from dnd_data.body.posing import ANCESTRY
-from dnd_data.names import KEYPOINT_NAMES, LIMB_JOINTS, LIMB_NAMES, PARENTS
+from dnd_data.names import KEYPOINT_NAMES, LIMB_BONES, LIMB_JOINTS, LIMB_NAMES, PARENTS
 from dnd_models.networks.rotations import aim
 from dnd_models.networks.temporal import (
     Trunk,
@@ -33,7 +33,7 @@ from dnd_models.records import Camera, InitialMotion, Keypoints
 FILTER_RADIUS = 4
 _TAPS = 2 * FILTER_RADIUS + 1
 _LIMBS = len(LIMB_NAMES)
-_BONES = ([0, 1, 2, 3, 6, 7, 8, 9, 0, 6, 0, 1], [2, 3, 4, 5, 8, 9, 10, 11, 1, 7, 6, 7])
+_BONES = ([*LIMB_BONES[0], 0, 6, 0, 1], [*LIMB_BONES[1], 1, 7, 6, 7])  # And the four edges of the trunk.
 _FEATURES = 9 * len(KEYPOINT_NAMES) + 2 * len(_BONES[0]) + 4 + CAMERA_FEATURES
 
 

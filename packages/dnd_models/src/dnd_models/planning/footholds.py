@@ -20,9 +20,8 @@ LEAST_JUMP_M, LEAST_FLIGHT_S, MARGIN_S = 0.16, 0.09, 0.5
 RISE_ERROR = 0.2  # As a share of the height climbed.
 SURE, DOUBTFUL = 0.5, 0.2  # Probabilities of uneven ground. Where DyNet is doubtful, twice the least rise is needed.
 LEAST_SLOPE_M = 0.015  # For each foothold. Errors add up to as much.
-CLIMB_GAIN = (
-    1.25  # Where nothing measures the camera's travel, a rise comes out short by this factor. A descent does not.
-)
+# Where nothing measures the camera's travel, a rise comes out short by this factor. A descent does not.
+CLIMB_GAIN = 1.25
 _COMPARED_S = 0.6
 _DRIFT_FOOTHOLDS, _LEAST_DRIFT_FOOTHOLDS = 20, 8
 

@@ -136,8 +136,10 @@ class Simulator:
 
     def _unless_torn(self, state: State, now: Commands) -> State:
         """The state, or else the course's pose about the same centre of mass."""
+        if not self.method.planner:
+            return state
         is_whole = rbdyn.difference(self.model, state.q, now.tracking.pose).abs().amax(1, keepdim=True) < TORN_RAD
-        if not self.method.planner or is_whole.all():
+        if is_whole.all():
             return state
         planned = self._as_planned(now)
         q, v = state.q.where(is_whole, planned.q), state.v.where(is_whole, planned.v)
